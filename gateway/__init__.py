@@ -1,0 +1,1 @@
+"""Forehead EEG in the ambulance: samples in, scores and alerts out."""

@@ -1,0 +1,68 @@
+"""The `eeg-gateway` command. Only the chosen subcommand is imported, which keeps the daemon light."""
+
+import argparse
+import importlib
+import os
+import sys
+from importlib.metadata import version
+
+from gateway.errors import InputError
+
+# Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> int`.
+COMMANDS = {
+    "demo": "watch a simulated resuscitation, with no hardware or broker",
+    "run": "monitor a patch or replay a recording, and publish over MQTT",
+    "analyze": "print the readings of a recording",
+    "display": "serve the crew's page or the hospital's board",
+    "forward": "deliver readings to a FHIR server or an HL7 listener",
+    "train": "train a classifier on labelled recordings",
+    "evaluate": "measure a model on labelled recordings",
+    "models": "list, check, pack, sign, install or roll back model files",
+    "study": "compare recovery measures across a cohort",
+    "cases": "list or export recorded cases",
+    "report": "write a case's one-page handover report",
+    "scan": "find a patch and enrol it",
+    "doctor": "check the installation, and say how to mend it",
+}
+TRAIN_EXTRA = {"sklearn", "skl2onnx", "imblearn", "matplotlib", "onnx"}
+
+
+def main(argv: list[str] | None = None) -> int:
+    # The arrays are tiny: a pool of BLAS threads would only spin and take memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except InputError as error:
+        return _fail(str(error))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in TRAIN_EXTRA:
+            raise
+        return _fail(f"this needs {error.name}: install the `train` extra, as in pip install '.[train]'")
+    except KeyboardInterrupt:
+        return 130
+
+
+def _dispatch(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="eeg-gateway", description="Forehead EEG monitoring for research. Not a medical device."
+    )
+    parser.add_argument("--version", action="version", version=version("eeg-gateway"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary)
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"gateway.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run_command=module.run)
+    args = parser.parse_args(argv)
+    return int(args.run_command(args))
+
+
+def _fail(message: str) -> int:
+    print(f"eeg-gateway: {message}", file=sys.stderr)
+    return 2

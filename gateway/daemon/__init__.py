@@ -1,0 +1,1 @@
+"""Wiring, supervision, configuration and systemd."""

@@ -1,0 +1,1 @@
+"""Signal processing, in microvolts at 250 Hz."""

@@ -1,0 +1,1 @@
+"""The core: samples and commands in, messages out."""

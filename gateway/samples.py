@@ -1,0 +1,43 @@
+"""What every source hands to the monitor."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Source = Literal["live", "replay", "simulated"]
+
+RATE_HZ = 250
+HOP = 125  # samples from one reading to the next
+HOP_S = HOP / RATE_HZ
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The fixed facts about a run of samples."""
+
+    rate_hz: float
+    channels: tuple[str, ...] = ("EEG",)
+    source: Source = "live"
+    preferred: tuple[int, ...] = (0,)  # the channel to monitor, then those to fall back on
+    limits_uv: tuple[float, float] | None = None  # the amplifier's rails, where known
+    bandwidth_hz: float | None = None  # where the hardware cuts off below half the rate
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive samples. A missing one is NaN, so that a gap keeps its length."""
+
+    eeg_uv: Floats  # samples × channels
+    lead_off: Flags | None = None  # samples × channels
+    accel_g: Floats | None = None  # samples × 3, brought to the rate of the EEG
+
+    def __len__(self) -> int:
+        return len(self.eeg_uv)
+
+    @classmethod
+    def gap(cls, samples: int, channels: int = 1) -> "Block":
+        return cls(np.full((samples, channels), np.nan))

@@ -1,0 +1,1 @@
+"""Where samples come from: a patch, a file or the simulated patient."""

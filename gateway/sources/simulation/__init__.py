@@ -1,0 +1,1 @@
+"""The simulated patient, and what an ambulance does to the signal."""

@@ -1,0 +1,1 @@
+"""Selection, fitting, evaluation and export. The daemon never imports this."""

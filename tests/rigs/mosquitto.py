@@ -1,0 +1,88 @@
+"""A real Mosquitto on loopback, and a subscriber that keeps what it hears."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import paho.mqtt.client as mqtt
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def program(name):
+    """A missing program fails the test: `make test` installs them all."""
+    path = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    assert path, f"{name} is not installed; `make test` installs it"
+    return path
+
+
+def wait_until(condition, timeout_s=60, what="the condition"):
+    """The deadline only ends a hung test. It is no claim about speed."""
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Mosquitto:
+    def __init__(self, folder: Path, settings="allow_anonymous true"):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._config = folder / f"mosquitto-{self.port}.conf"
+        # Started by root, Mosquitto changes to a user who cannot read the test's folder.
+        user = "user root\n" if os.geteuid() == 0 else ""
+        self._config.write_text(f"{user}max_queued_messages 0\nlistener {self.port} 127.0.0.1\n{settings}\n")
+
+    def start(self):
+        self.process = subprocess.Popen([program("mosquitto"), "-c", self._config], stderr=subprocess.DEVNULL)
+        wait_until(lambda: listening(self.port), what="Mosquitto")
+        return self
+
+    def stop(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    __enter__, __exit__ = start, stop
+
+
+class Subscriber:
+    def __init__(self, port, topic="eeg/v1/#", login=None):
+        self.heard = []
+        subscribed = []
+        self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        if login:
+            self.client.username_pw_set(*login)
+        self.client.on_connect = lambda client, *_: client.subscribe(topic, qos=1)
+        self.client.on_subscribe = lambda *_: subscribed.append(True)
+        self.client.on_message = lambda _client, _data, message: self.heard.append(message)
+        self.client.reconnect_delay_set(1, 1)
+        self.client.connect("127.0.0.1", port)
+        self.client.loop_start()
+        wait_until(lambda: subscribed, what="the subscription")
+
+    def payloads(self, below):
+        """Decoded, for a topic below `eeg/v1/{gateway}/`."""
+        return [
+            json.loads(m.payload) for m in self.heard[:] if m.payload and m.topic.split("/", 3)[3] == below
+        ]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.client.disconnect()
+        self.client.loop_stop()
