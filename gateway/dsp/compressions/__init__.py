@@ -1,0 +1,1 @@
+"""Finding chest compressions in the EEG, and taking them out of it."""
