@@ -3,16 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import onnxruntime
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from gateway.messages import Evidence
 from gateway.samples import Floats
 
 METADATA_KEY = "eeg_gateway"
 RANGE_MARGIN = 0.5  # of the trained range's width: beyond that, a classifier only guesses
+ROUNDING = 1e-4  # what float32 arithmetic may do to a probability
+TASKS = ("carotid_flow", "icp", "icp_hr")  # what a gateway runs; a file may be for any other task
+
+Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", max_length=100)]  # goes into logs
 
 
 class ModelInfo(BaseModel):
@@ -20,51 +25,87 @@ class ModelInfo(BaseModel):
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    format: int = 1
-    task: str
-    name: str
+    format: Literal[1] = 1
+    task: Name
+    name: Name
     version: int = Field(ge=1)
-    features: list[str]
+    features: list[Name] = Field(min_length=1)
     feature_version: int
-    epochs: int = Field(default=1, description="Consecutive 2 s epochs whose features are averaged")
+    epochs: int = Field(default=1, ge=1, description="Consecutive 2 s epochs whose features are averaged")
     threshold: float = Field(gt=0, lt=1)
     evidence: Evidence
     lowest: list[float]
     highest: list[float]
-    check_inputs: list[list[float]]
+    check_inputs: list[list[float]] = Field(min_length=1)
     check_outputs: list[float]
+    output: Name = "probabilities"
+
+    @property
+    def id(self) -> str:
+        return f"{self.name}-{self.version}"
+
+    @model_validator(mode="after")
+    def _agrees_with_itself(self) -> Self:
+        if len(set(self.features)) < len(self.features):
+            raise ValueError("a feature is named twice")
+        if any(len(row) != len(self.features) for row in (self.lowest, self.highest, *self.check_inputs)):
+            raise ValueError("the range and each check input need one value for each feature")
+        if any(low > high for low, high in zip(self.lowest, self.highest, strict=True)):
+            raise ValueError("a feature's lowest value is above its highest")
+        if len(self.check_inputs) != len(self.check_outputs):
+            raise ValueError("each check input needs one check output")
+        return self
 
 
 def open_session(content: bytes) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.add_session_config_entry("session.load_model_format", "ONNX")  # the only one that we inspect
     options.enable_cpu_mem_arena = False
     options.log_severity_level = 4  # failures reach us as exceptions
-    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+    # The fallback prints to standard output, and has no other provider to fall back on.
+    return onnxruntime.InferenceSession(
+        content, options, providers=["CPUExecutionProvider"], enable_fallback=False
+    )
 
 
 class Model:
-    """Takes float32 rows of features, and has an output `probabilities` with one column per class."""
+    """Takes float32 rows of features, and has an output with the probabilities of two classes."""
 
     def __init__(self, content: bytes) -> None:
         self._session = open_session(content)
         self._input = self._session.get_inputs()[0].name
         metadata = self._session.get_modelmeta().custom_metadata_map
         self.info = ModelInfo.model_validate_json(metadata[METADATA_KEY])
-        self.id = f"{self.info.name}-{self.info.version}"
+        self.id = self.info.id
         lowest, highest = np.array(self.info.lowest), np.array(self.info.highest)
         margin = RANGE_MARGIN * (highest - lowest)
-        self._lowest, self._highest = lowest - margin, highest + margin
+        self.lowest, self.highest = lowest - margin, highest + margin
 
     def covers(self, row: Floats) -> bool:
         """False for non-finite features too, which ONNX would turn into a plausible probability."""
-        return bool(((row >= self._lowest) & (row <= self._highest)).all())
+        return bool(((row >= self.lowest) & (row <= self.highest)).all())
 
     def probability(self, rows: Floats) -> Floats:
-        """Of the positive class, for each row."""
-        (output,) = self._session.run(["probabilities"], {self._input: rows.astype(np.float32)})
-        return np.asarray(output[:, 1], dtype=np.float64)
+        """Of the positive class, for each row. ValueError if the graph fails or gives anything else."""
+        feed = {self._input: rows.astype(np.float32)}
+        if not np.isfinite(feed[self._input]).all():
+            raise ValueError("a feature is not a finite number")
+        try:
+            (output,) = self._session.run([self.info.output], feed)
+        except Exception as error:  # onnxruntime's errors share no narrower base
+            raise ValueError(f"it fails when run: {error}") from error
+        return positive_class(output, len(rows))
+
+
+def positive_class(output: object, rows: int) -> Floats:
+    if not isinstance(output, np.ndarray) or output.shape != (rows, 2) or output.dtype.kind != "f":
+        raise ValueError("its output is not a table with one column for each of two classes")
+    table = output.astype(np.float64)
+    if not ((table >= -ROUNDING).all() and (abs(table.sum(axis=1) - 1) <= ROUNDING).all()):
+        raise ValueError("its outputs are not probabilities: each row must lie in 0 to 1 and sum to 1")
+    return table[:, 1].clip(0, 1)
 
 
 @dataclass(frozen=True)

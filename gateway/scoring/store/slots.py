@@ -1,0 +1,81 @@
+"""The places in a models folder, and whether a file fits one."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from gateway.errors import InputError
+from gateway.scoring.model import TASKS, Model, ModelInfo, Models, shipped_models_dir
+from gateway.scoring.store.metadata import read_file, read_info
+from gateway.scoring.store.proof import load
+from gateway.scoring.store.trial import run_trial
+
+
+class Slot(NamedTuple):
+    task: str
+    shadow: bool = False
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.task}.shadow.onnx" if self.shadow else f"{self.task}.onnx"
+
+    def shipped(self) -> bytes | None:
+        path = shipped_models_dir() / self.file_name
+        return read_file(path) if path.exists() else None
+
+    def check_fit(self, info: ModelInfo) -> None:
+        if info.task not in TASKS:
+            raise InputError(f"it is for the task {info.task}, and a gateway runs only {', '.join(TASKS)}")
+        if info.task != self.task:
+            raise InputError(f"it is for the task {info.task}, not {self.task}")
+        check_features(info)
+
+
+SLOTS = tuple(Slot(task, shadow) for shadow in (False, True) for task in TASKS)
+
+
+def check_features(info: ModelInfo) -> None:
+    """Another task's model may take further inputs, which `evaluate` finds in the labels."""
+
+
+def as_models(running: Mapping[Slot, Model]) -> Models:
+    return Models(
+        live={slot.task: model for slot, model in running.items() if not slot.shadow},
+        shadow={slot.task: model for slot, model in running.items() if slot.shadow},
+    )
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """A refusal speaks of "it"; this says which file that is."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def load_model(path: Path) -> Model:
+    """One file for any task, after its trial."""
+    with naming(path):
+        content = read_file(path)
+        check_features(read_info(content))
+        run_trial(content)
+        return load(content)
+
+
+def load_models(folder: Path | None = None) -> Models:
+    """Once, with no watching. A task that the folder lacks gets the shipped model."""
+    if folder is not None and not folder.is_dir():
+        raise InputError(f"{folder}: there is no such models folder")
+    running = {}
+    for slot in SLOTS:
+        paths = [each / slot.file_name for each in (folder, shipped_models_dir()) if each is not None]
+        if path := next((each for each in paths if each.exists() or each.is_symlink()), None):
+            with naming(path):
+                content = read_file(path)
+                slot.check_fit(read_info(content))
+                if content != slot.shipped():
+                    run_trial(content)
+                running[slot] = load(content)
+    return as_models(running)
