@@ -1,0 +1,90 @@
+"""Telling from its label what a signal is."""
+
+import re
+from collections.abc import Sequence
+
+from gateway.sources.files.contents import MIN_RATE_HZ, FormatError, Signal
+from gateway.sources.files.units import microvolts_per
+
+FOREHEAD = ("fpz", "fp1", "fp2", "forehead", "af7", "af8", "afz", "af3", "af4")  # best first
+_FRONTAL = ("f7", "f8", "fz", "f3", "f4", "frontal")
+_ELECTRODE = re.compile(r"(fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(z|\d\d?)|e[ex]g\d*")
+_OTHER_SIGNAL = re.compile(
+    r"(ecg|ekg|emg|eog|[lr]oc|mlii|i{1,3}|av[rlf]|resp|effort|thor|abdo?|chest|(air)?flow|snore|chin|leg|temp"
+    r"|spo2|sao2|pleth|ppg|pulse|hr|abp|art|bp|eda|gsr|acc|accel|accelerometer|gyro?|mag|aux|analog|digital"
+    r"|battery|marker|event|status|trigger|stim|photic|label|class|annotation|index|counter|residual)s?\d*"
+)
+_AXIS = re.compile(r"(?:a|acc|accel|acceleration|accelerometer)(?:channel)?([xyz012])")
+
+
+def _words(label: str) -> list[str]:
+    return re.findall(r"[^\W_]+", label.casefold())
+
+
+def _rank(signal: Signal) -> int | None:
+    """Lower is nearer the forehead; None is not EEG."""
+    words = _words(signal.label)
+    if _axis(signal) is not None or any(_OTHER_SIGNAL.fullmatch(word) for word in words):
+        return None
+    sites = FOREHEAD + _FRONTAL
+    for word in words:
+        if word in sites:
+            return sites.index(word)
+        if _ELECTRODE.fullmatch(word) and not word.startswith("e"):
+            return len(sites)  # what follows, as in O1-Fpz, is only the reference
+    if any(_ELECTRODE.fullmatch(word) for word in words):
+        return len(sites)
+    return len(sites) + (1 if microvolts_per(signal.unit) else 2)
+
+
+def on_forehead(signal: Signal) -> bool:
+    rank = _rank(signal)
+    return rank is not None and rank < len(FOREHEAD)
+
+
+def eeg_channels(signals: Sequence[Signal]) -> list[int]:
+    """The signals that may be EEG, best first."""
+    ranked = [
+        (signal.rate_hz < MIN_RATE_HZ, rank, index)
+        for index, signal in enumerate(signals)
+        if (rank := _rank(signal)) is not None
+    ]
+    return [index for *_, index in sorted(ranked)]
+
+
+def find_channel(signals: Sequence[Signal], name: str) -> int:
+    """By its whole label, else by its place from 1, else by a word of its label: `fp1` for `EEG Fp1-Ref`."""
+    wanted = _words(name)
+    words = [_words(signal.label) for signal in signals]
+    among_eeg = eeg_channels(signals)
+    for matches in (
+        [i for i, signal in enumerate(signals) if signal.label == name],
+        [i for i, signal in enumerate(signals) if wanted in (words[i], words[i] + _words(signal.unit))],
+        [i for i in range(len(signals)) if name == str(i + 1)],
+        [i for i in among_eeg if [word for word in words[i] if word != "eeg"][: len(wanted)] == wanted],
+        [i for i in range(len(signals)) if set(wanted) <= set(words[i])],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            choices = ", ".join(f"{i + 1} for {signals[i].label!r}" for i in matches[:8])
+            raise FormatError(f"--channel {name} fits several signals; pass {choices}")
+    raise FormatError(f"it has no channel {name!r}; --channel takes one of {list_labels(signals)}")
+
+
+def accelerometer(signals: Sequence[Signal]) -> list[int]:
+    """The x, y and z signals, or none unless all three are there."""
+    axes = [_axis(signal) for signal in signals]
+    return [axes.index(axis) for axis in range(3)] if {0, 1, 2} <= set(axes) else []
+
+
+def _axis(signal: Signal) -> int | None:
+    match = _AXIS.fullmatch("".join(_words(signal.label)))
+    if match is None or match[0] in ("a0", "a1", "a2"):  # A1 and A2 are the ear electrodes
+        return None
+    return "xyz012".index(match[1]) % 3
+
+
+def list_labels(signals: Sequence[Signal]) -> str:
+    shown = ", ".join(repr(signal.label) for signal in signals[:32])
+    return shown if len(signals) <= 32 else f"{shown} and {len(signals) - 32} more"

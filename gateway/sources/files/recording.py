@@ -1,0 +1,111 @@
+"""From a file of any format to blocks of microvolts."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from gateway.errors import InputError
+from gateway.messages import Command
+from gateway.samples import Block, Stream
+from gateway.sources.files.contents import MAX_DURATION_S, MAX_FILE_BYTES, Contents, FormatError
+from gateway.sources.files.edf import open_edf
+from gateway.sources.files.edf_header import BDF_MAGIC, EDF_MAGIC
+from gateway.sources.files.selection import select
+from gateway.sources.files.table import open_table
+
+# The quietest amplifier adds more noise than the first; compression artifact seldom reaches the second.
+PLAUSIBLE_RMS_UV = (0.15, 1500.0)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An open file. `notes` say what was chosen; `warnings` can grow while the blocks are read."""
+
+    path: Path
+    stream: Stream
+    start: datetime | None  # has a zone only where the file gives one
+    notes: list[str]
+    warnings: list[str]
+    commands: list[tuple[float, Command]]  # in order; each is due once that many seconds have been fed
+    blocks: Callable[[], Iterator[Block]]  # from the start of the file, each time it is called
+
+
+def open_recording(
+    path: Path | str,
+    *,
+    channel: str | None = None,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    all_channels: bool = False,
+) -> Recording:
+    """Read the header and choose a channel. Raises InputError naming the cause, and the flag that helps."""
+    path = Path(path)
+    with _naming(path):
+        contents = _open(path, rate_hz)
+        commands: list[tuple[float, Command]] = []
+        stream, read = select(contents, channel, rate_hz, unit, all_channels)
+
+    def blocks() -> Iterator[Block]:
+        samples = 0
+        with _naming(path):
+            for block in read():
+                samples += len(block)
+                if samples > MAX_DURATION_S * stream.rate_hz:
+                    raise FormatError(f"it is longer than the limit of {MAX_DURATION_S // 86_400} days")
+                yield block
+
+    recording = Recording(path, stream, contents.start, contents.notes, contents.warnings, commands, blocks)
+    _check_amplitude(recording)
+    return recording
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise InputError(f"{path}: {error}") from error
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
+
+
+def _open(path: Path, rate_hz: float | None) -> Contents:
+    size = path.stat().st_size
+    if not path.is_file():
+        raise FormatError("it is a folder, pipe or device; name a recording's file")
+    if size == 0:
+        raise FormatError("it is empty")
+    if size > MAX_FILE_BYTES:
+        raise FormatError(f"it is larger than the limit of {MAX_FILE_BYTES // 2**30} GB")
+    with path.open("rb") as file:
+        head = file.read(256)
+    if head.startswith((EDF_MAGIC, BDF_MAGIC)) and b"\n" not in head[:168]:
+        return open_edf(path)
+    if path.suffix.lower() in (".edf", ".bdf"):
+        raise FormatError("it does not begin as an EDF or BDF file does")
+    return open_table(path, rate_hz)
+
+
+def _check_amplitude(recording: Recording) -> None:
+    """Judge by the median second of the first minute, so that offsets and a few artifacts do not count."""
+    second = round(recording.stream.rate_hz)
+    pieces, count = [np.empty(0)], 0
+    for block in recording.blocks():
+        values = block.eeg_uv[:, recording.stream.preferred[0]]
+        pieces.append(values[np.isfinite(values)])
+        count += len(pieces[-1])
+        if count >= 60 * second:
+            break
+    if count == 0:
+        raise InputError(f"{recording.path}: it holds no samples")
+    seconds = np.array_split(np.concatenate(pieces), max(1, count // second))
+    rms_uv = float(np.median([np.std(values) for values in seconds]))
+    if not PLAUSIBLE_RMS_UV[0] <= rms_uv <= PLAUSIBLE_RMS_UV[1]:
+        recording.warnings.append(
+            f"an amplitude of {rms_uv:.2g} µV rms is implausible for EEG, which is usually 1 to 100 µV;"
+            " check the unit (--unit) and the channel (--channel)"
+        )

@@ -1,0 +1,118 @@
+"""Choosing among a file's signals, and bringing them to microvolts and g."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gateway.samples import Block, Floats, Stream
+from gateway.sources.files import channels
+from gateway.sources.files.contents import MAX_RATE_HZ, MIN_RATE_HZ, Contents, FormatError, Gap, Signal
+from gateway.sources.files.units import g_per, microvolts_per
+
+BLOCK_SAMPLES = 4096
+LARGEST_VALUE = 1e15  # beyond it a cell is a program's mark for "missing", and its square would overflow
+
+
+def select(
+    contents: Contents, channel: str | None, rate_hz: float | None, unit: str | None, all_channels: bool
+) -> tuple[Stream, Callable[[], Iterator[Block]]]:
+    signals = contents.signals
+    chosen = _choose(contents, channel)
+    signal = signals[chosen]
+    _check_rate(signal, rate_hz)
+    scales = {chosen: _scale(contents, signal, unit)}
+    if all_channels:
+        for index in channels.eeg_channels(signals):
+            scale = microvolts_per(unit or signals[index].unit)
+            if scale and signals[index].rate_hz == signal.rate_hz:
+                scales[index] = scale
+    eeg = dict(sorted(scales.items()))
+    contents.notes.insert(
+        0, f"{contents.format}, channel {signal.label!r}, {signal.rate_hz:g} Hz, in {unit or signal.unit}"
+    )
+    accel = _accelerometer(contents)
+    stream = Stream(
+        rate_hz=signal.rate_hz,
+        channels=tuple(signals[index].label for index in eeg),
+        source="replay",
+        preferred=(list(eeg).index(chosen),),
+        limits_uv=signal.limits and (signal.limits[0] * eeg[chosen], signal.limits[1] * eeg[chosen]),
+    )
+    return stream, lambda: _blocks(contents, stream.rate_hz, eeg, accel)
+
+
+def _choose(contents: Contents, name: str | None) -> int:
+    signals = contents.signals
+    if name is not None:
+        return channels.find_channel(signals, name)
+    candidates = channels.eeg_channels(signals)
+    if not candidates:
+        labels = channels.list_labels(signals)
+        raise FormatError(f"it has no EEG, only {labels}; if one of these is EEG, pass --channel")
+    if len(candidates) > 1 and not channels.on_forehead(signals[candidates[0]]):
+        contents.warnings.append(
+            f"no label names a forehead electrode, so {signals[candidates[0]].label!r} is used;"
+            f" --channel takes one of {channels.list_labels(signals)}"
+        )
+    return candidates[0]
+
+
+def _check_rate(signal: Signal, given_hz: float | None) -> None:
+    if given_hz is not None and not math.isclose(given_hz, signal.rate_hz, rel_tol=1e-3):
+        raise FormatError(f"it gives its rate as {signal.rate_hz:g} Hz, not {given_hz:g}; leave out --rate")
+    if not MIN_RATE_HZ <= signal.rate_hz <= MAX_RATE_HZ:
+        raise FormatError(
+            f"{signal.label!r} is sampled at {signal.rate_hz:g} Hz; the limit is {MIN_RATE_HZ} to"
+            f" {MAX_RATE_HZ:,} Hz"
+        )
+
+
+def _scale(contents: Contents, signal: Signal, unit: str | None) -> float:
+    stated = microvolts_per(signal.unit)
+    if unit is None:
+        if stated is None:
+            cause = f"has the unknown unit {signal.unit!r}" if signal.unit else "has no unit"
+            raise FormatError(f"{signal.label!r} {cause}; pass --unit uV, mV or V")
+        return stated
+    given = microvolts_per(unit)
+    if given is None:
+        raise FormatError(f"--unit {unit} is unknown; pass uV, mV, V or nV")
+    if stated not in (None, given):
+        contents.warnings.append(f"the file says {signal.unit}, but it is read as {unit} because of --unit")
+    return given
+
+
+def _accelerometer(contents: Contents) -> dict[int, float]:
+    axes = {index: contents.signals[index].unit for index in channels.accelerometer(contents.signals)}
+    scales = {index: scale for index, unit in axes.items() if (scale := g_per(unit or "g"))}
+    if len(scales) < len(axes):
+        contents.warnings.append("the accelerometer is left out, since its unit is not g, mg or m/s2")
+        return {}
+    if scales:
+        assumed = "" if all(axes.values()) else ", taken to be in g"
+        contents.notes.append(f"with an accelerometer{assumed}")
+    return scales
+
+
+def _blocks(
+    contents: Contents, rate_hz: float, eeg: dict[int, float], accel: dict[int, float]
+) -> Iterator[Block]:
+    scales = [*eeg.values(), *accel.values()]
+    for chunk in contents.read([*eeg, *accel]):
+        if isinstance(chunk, Gap):
+            for left in range(round(chunk.seconds * rate_hz), 0, -BLOCK_SAMPLES):
+                yield Block.gap(min(left, BLOCK_SAMPLES), len(eeg))
+            continue
+        values = np.column_stack([_stretch(array, len(chunk[0])) for array in chunk])
+        values = np.where(np.abs(values) < LARGEST_VALUE, values, np.nan) * scales
+        for first in range(0, len(values), BLOCK_SAMPLES):
+            part = values[first : first + BLOCK_SAMPLES]
+            yield Block(part[:, : len(eeg)], accel_g=part[:, len(eeg) :] if accel else None)
+
+
+def _stretch(values: Floats, length: int) -> Floats:
+    """Bring a signal to the EEG's rate by holding each value, as a live patch's decoder must."""
+    if len(values) == length:
+        return values
+    return values[np.arange(length) * len(values) // length] if len(values) else np.full(length, np.nan)
