@@ -1,0 +1,61 @@
+"""The daemon's configuration."""
+
+import os
+import re
+import socket
+from collections.abc import Mapping
+from pathlib import Path
+
+from pydantic import Field, field_validator
+
+from gateway.daemon.config_file import Table, read_config_file, validated
+from gateway.monitor.settings import MonitorSettings
+from gateway.mqtt.broker import BrokerSettings
+from gateway.mqtt.topics import GATEWAY_ID
+from gateway.scoring.store import ModelSettings
+from gateway.settings import Section
+from gateway.sources.patch import PatchSettings
+from gateway.storage.recorder import RecordingSettings
+
+
+def default_id() -> str:
+    return re.sub(r"[^A-Za-z0-9_-]", "", socket.gethostname().partition(".")[0]).strip("_-")[:48] or "gateway"
+
+
+def default_state_dir() -> Path:
+    if given_by_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(given_by_systemd.partition(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "eeg-gateway"
+
+
+class UplinkSettings(BrokerSettings):
+    url: str = Field()  # the hospital has no default
+    quota_mb: float = Field(default=200.0, ge=0.1)
+    accept_commands: bool = False
+
+
+class Config(Section):
+    id: str = Field(default_factory=default_id)
+    state_dir: Path = Field(default_factory=default_state_dir)
+    monitor: MonitorSettings = Field(default_factory=MonitorSettings)
+    patch: PatchSettings = Field(default_factory=PatchSettings)
+    models: ModelSettings = Field(default_factory=ModelSettings)
+    recording: RecordingSettings = Field(default_factory=RecordingSettings)
+    broker: BrokerSettings = Field(default_factory=BrokerSettings)
+    uplink: UplinkSettings | None = None
+
+    @field_validator("id")
+    @classmethod
+    def _check_id(cls, name: str) -> str:
+        if not GATEWAY_ID.fullmatch(name):
+            raise ValueError("must be 1 to 64 letters, digits, '-', '_' or '.', and start with no sign")
+        return name
+
+
+def load_config(path: Path | None, overrides: Mapping[str, object] | None = None) -> Config:
+    """`overrides` come from the command line and win over the file. Their keys read like `broker.url`."""
+    table: Table = read_config_file(path, Config) if path else {}
+    for dotted, value in (overrides or {}).items():
+        section, _, key = dotted.rpartition(".")
+        (table.setdefault(section, {}) if section else table)[key] = value
+    return validated(Config, table, path, flags=set(overrides or ()))
