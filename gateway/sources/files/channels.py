@@ -12,7 +12,8 @@ _ELECTRODE = re.compile(r"(fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(z|\d\d?)|e[ex]g\d*")
 _OTHER_SIGNAL = re.compile(
     r"(ecg|ekg|emg|eog|[lr]oc|mlii|i{1,3}|av[rlf]|resp|effort|thor|abdo?|chest|(air)?flow|snore|chin|leg|temp"
     r"|spo2|sao2|pleth|ppg|pulse|hr|abp|art|bp|eda|gsr|acc|accel|accelerometer|gyro?|mag|aux|analog|digital"
-    r"|battery|marker|event|status|trigger|stim|photic|label|class|annotation|index|counter|residual)s?\d*"
+    r"|battery|marker|event|status|trigger|stim|photic|label|class|annotation|index|counter|residual"
+    r"|delta|theta|alpha|beta|gamma|subject|epoch|trial|quality|impedance)s?\d*"
 )
 _AXIS = re.compile(r"(?:a|acc|accel|acceleration|accelerometer)(?:channel)?([xyz012])")
 

@@ -11,11 +11,19 @@ import numpy as np
 from gateway.errors import InputError
 from gateway.messages import Command
 from gateway.samples import Block, Stream
-from gateway.sources.files.contents import MAX_DURATION_S, MAX_FILE_BYTES, Contents, FormatError
+from gateway.sources.files.contents import (
+    MAX_DURATION_S,
+    MAX_FILE_BYTES,
+    MAX_RATE_HZ,
+    MIN_RATE_HZ,
+    Contents,
+    FormatError,
+)
 from gateway.sources.files.edf import open_edf
 from gateway.sources.files.edf_header import BDF_MAGIC, EDF_MAGIC
 from gateway.sources.files.selection import select
 from gateway.sources.files.table import open_table
+from gateway.sources.files.wfdb import find_wfdb_header, open_wfdb
 
 # The quietest amplifier adds more noise than the first; compression artifact seldom reaches the second.
 PLAUSIBLE_RMS_UV = (0.15, 1500.0)
@@ -44,6 +52,8 @@ def open_recording(
 ) -> Recording:
     """Read the header and choose a channel. Raises InputError naming the cause, and the flag that helps."""
     path = Path(path)
+    if rate_hz is not None and not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"--rate {rate_hz:g} is outside the limit of {MIN_RATE_HZ} to {MAX_RATE_HZ:,} Hz")
     with _naming(path):
         contents = _open(path, rate_hz)
         commands: list[tuple[float, Command]] = []
@@ -74,6 +84,8 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _open(path: Path, rate_hz: float | None) -> Contents:
+    if not path.exists():
+        path = find_wfdb_header(path) or path  # a WFDB record is usually named without an ending
     size = path.stat().st_size
     if not path.is_file():
         raise FormatError("it is a folder, pipe or device; name a recording's file")
@@ -85,6 +97,8 @@ def _open(path: Path, rate_hz: float | None) -> Contents:
         head = file.read(256)
     if head.startswith((EDF_MAGIC, BDF_MAGIC)) and b"\n" not in head[:168]:
         return open_edf(path)
+    if header := find_wfdb_header(path):
+        return open_wfdb(header)
     if path.suffix.lower() in (".edf", ".bdf"):
         raise FormatError("it does not begin as an EDF or BDF file does")
     return open_table(path, rate_hz)

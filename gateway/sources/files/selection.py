@@ -11,7 +11,6 @@ from gateway.sources.files.contents import MAX_RATE_HZ, MIN_RATE_HZ, Contents, F
 from gateway.sources.files.units import g_per, microvolts_per
 
 BLOCK_SAMPLES = 4096
-LARGEST_VALUE = 1e15  # beyond it a cell is a program's mark for "missing", and its square would overflow
 
 
 def select(
@@ -73,6 +72,8 @@ def _scale(contents: Contents, signal: Signal, unit: str | None) -> float:
     if unit is None:
         if stated is None:
             cause = f"has the unknown unit {signal.unit!r}" if signal.unit else "has no unit"
+            if signal.unit.lower() == "nu":  # as in PhysioNet's I-CARE
+                cause = "is in 'nu', which is WFDB for no unit; find the unit in the data set's description"
             raise FormatError(f"{signal.label!r} {cause}; pass --unit uV, mV or V")
         return stated
     given = microvolts_per(unit)
@@ -104,8 +105,7 @@ def _blocks(
             for left in range(round(chunk.seconds * rate_hz), 0, -BLOCK_SAMPLES):
                 yield Block.gap(min(left, BLOCK_SAMPLES), len(eeg))
             continue
-        values = np.column_stack([_stretch(array, len(chunk[0])) for array in chunk])
-        values = np.where(np.abs(values) < LARGEST_VALUE, values, np.nan) * scales
+        values = np.column_stack([_stretch(array, len(chunk[0])) for array in chunk]) * scales
         for first in range(0, len(values), BLOCK_SAMPLES):
             part = values[first : first + BLOCK_SAMPLES]
             yield Block(part[:, : len(eeg)], accel_g=part[:, len(eeg) :] if accel else None)
