@@ -75,7 +75,6 @@ class Model:
 
     def __init__(self, content: bytes) -> None:
         self._session = open_session(content)
-        self._input = self._session.get_inputs()[0].name
         metadata = self._session.get_modelmeta().custom_metadata_map
         self.info = ModelInfo.model_validate_json(metadata[METADATA_KEY])
         self.id = self.info.id
@@ -89,18 +88,17 @@ class Model:
 
     def probability(self, rows: Floats) -> Floats:
         """Of the positive class, for each row. ValueError if the graph fails or gives anything else."""
-        feed = {self._input: rows.astype(np.float32)}
-        if not np.isfinite(feed[self._input]).all():
-            raise ValueError("a feature is not a finite number")
-        try:
-            (output,) = self._session.run([self.info.output], feed)
-        except Exception as error:  # onnxruntime's errors share no narrower base
-            raise ValueError(f"it fails when run: {error}") from error
-        return positive_class(output, len(rows))
+        return predict(self._session, self.info.output, rows)
 
 
-def positive_class(output: object, rows: int) -> Floats:
-    if not isinstance(output, np.ndarray) or output.shape != (rows, 2) or output.dtype.kind != "f":
+def predict(session: onnxruntime.InferenceSession, output_name: str, rows: Floats) -> Floats:
+    if not (np.abs(rows) <= np.finfo(np.float32).max).all():
+        raise ValueError("a feature is not a finite number")
+    try:
+        (output,) = session.run([output_name], {session.get_inputs()[0].name: rows.astype(np.float32)})
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise ValueError(f"it fails when run: {error}") from error
+    if not isinstance(output, np.ndarray) or output.shape != (len(rows), 2) or output.dtype.kind != "f":
         raise ValueError("its output is not a table with one column for each of two classes")
     table = output.astype(np.float64)
     if not ((table >= -ROUNDING).all() and (abs(table.sum(axis=1) - 1) <= ROUNDING).all()):

@@ -4,10 +4,10 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from gateway.dsp.features import FEATURE_VERSION
 from gateway.scoring.model import ModelInfo
 from gateway.scoring.store import write_info
 
-FEATURE_VERSION = 1
 FEATURES = ["magnitude", "bsr"]
 
 

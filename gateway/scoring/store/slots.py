@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from gateway.dsp.features import FEATURE_NAMES, FEATURE_VERSION
 from gateway.errors import InputError
 from gateway.scoring.model import TASKS, Model, ModelInfo, Models, shipped_models_dir
 from gateway.scoring.store.metadata import read_file, read_info
@@ -37,6 +38,14 @@ SLOTS = tuple(Slot(task, shadow) for shadow in (False, True) for task in TASKS)
 
 def check_features(info: ModelInfo) -> None:
     """Another task's model may take further inputs, which `evaluate` finds in the labels."""
+    if info.feature_version != FEATURE_VERSION:
+        raise InputError(
+            f"it was trained on version {info.feature_version} of the feature definitions, "
+            f"and this program computes version {FEATURE_VERSION}: train it again"
+        )
+    unknown = [name for name in info.features if name not in (*FEATURE_NAMES, "heart_rate")]
+    if unknown and info.task in TASKS:
+        raise InputError(f"it needs inputs that a gateway does not have: {', '.join(unknown[:5])}")
 
 
 def as_models(running: Mapping[Slot, Model]) -> Models:
