@@ -38,6 +38,13 @@ class Block:
     def __len__(self) -> int:
         return len(self.eeg_uv)
 
+    def __getitem__(self, rows: slice) -> "Block":
+        return Block(
+            self.eeg_uv[rows],
+            None if self.lead_off is None else self.lead_off[rows],
+            None if self.accel_g is None else self.accel_g[rows],
+        )
+
     @classmethod
     def gap(cls, samples: int, channels: int = 1) -> "Block":
         return cls(np.full((samples, channels), np.nan))

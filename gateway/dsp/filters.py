@@ -33,7 +33,7 @@ class Filter:
         self._matrix = _hop_matrix(sections)
 
     def __call__(self, hop: Floats) -> Floats:
-        result = self._matrix @ np.concatenate([hop, self._state])
+        result: Floats = self._matrix @ np.concatenate([hop, self._state])
         self._state = result[HOP:]
         return result[:HOP]
 

@@ -54,7 +54,7 @@ def road_vibration(rng: Generator, duration_s: float, strength: float = 1.0) -> 
     for low_hz, high_hz in ((1, 2), (4, 8), (10, 15), (20, 35)):
         centre_hz = rng.uniform(low_hz, high_hz)
         total += rng.uniform() ** 2 * _noise(rng, duration_s, 0.96 * centre_hz, 1.04 * centre_hz)
-    return strength * 15 * total / total.std()
+    return total * (strength * 15 / float(total.std()))
 
 
 def muscle(rng: Generator, duration_s: float, strength: float = 1.0) -> Floats:

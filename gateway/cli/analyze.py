@@ -1,0 +1,71 @@
+"""`eeg-gateway analyze`: a recording through the daemon's own Monitor, to standard output."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import get_args
+
+from gateway.cli.file_options import add_file_options, open_with_options
+from gateway.cli.reading_formats import FORMATS
+from gateway.dsp.compressions.canceller import Method
+from gateway.errors import InputError
+from gateway.messages import Message, Mode, SetMode
+from gateway.monitor.cleaned import cleaned_trace
+from gateway.monitor.monitor import Monitor
+from gateway.monitor.replay import interleave
+from gateway.monitor.settings import MonitorSettings
+from gateway.samples import HOP_S, Block
+from gateway.scoring.store import load_models
+from gateway.sources.files import Recording
+from gateway.sources.files.edf_writer import EdfWriter
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="EDF, BDF, WFDB or a table")
+    parser.add_argument("--mode", choices=get_args(Mode), help="default: auto, or as the case was recorded")
+    parser.add_argument("--models", type=Path, metavar="DIR", help="default: the shipped models")
+    parser.add_argument("--format", choices=FORMATS, default="summary")
+    parser.add_argument("--cleaned", type=Path, metavar="OUT.edf", help="also write the cleaned EEG")
+    parser.add_argument("--removal", choices=get_args(Method), help="`study` is the published baseline")
+    parser.add_argument("--config", type=Path, metavar="FILE", help="take [monitor] from this configuration")
+    add_file_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = _settings(args)
+    monitor = Monitor("analyze", settings, load_models(args.models))
+    if args.cleaned and args.cleaned.exists() and args.file.exists() and args.cleaned.samefile(args.file):
+        raise InputError(f"--cleaned would overwrite the recording {args.file}; choose another name")
+    recording = open_with_options(args.file, args)
+    if args.cleaned:
+        with EdfWriter(args.cleaned, start=recording.start) as writer:
+            for samples_uv in cleaned_trace(recording.stream, recording.blocks(), settings.removal):
+                writer.write(samples_uv)
+    FORMATS[args.format](_messages(monitor, recording, keep_mode=args.mode is not None))
+    return 0
+
+
+def _settings(args: argparse.Namespace) -> MonitorSettings:
+    settings = MonitorSettings()
+    if args.config:
+        from gateway.daemon.config import load_config
+
+        settings = load_config(args.config).monitor
+    flags = {"mode": args.mode, "removal": args.removal}
+    return settings.model_copy(update={key: value for key, value in flags.items() if value})
+
+
+def _messages(monitor: Monitor, recording: Recording, keep_mode: bool) -> Iterator[Message]:
+    monitor.open(recording.stream)
+    samples = 0
+    for item in interleave(recording.blocks(), recording.commands, recording.stream.rate_hz):
+        if isinstance(item, Block):
+            samples += len(item)
+            yield from monitor.feed(item)
+        elif not (keep_mode and isinstance(item, SetMode)):
+            with suppress(InputError):  # as live, a command that cannot be carried out changes nothing
+                yield from monitor.command(item)
+    if samples < HOP_S * recording.stream.rate_hz:
+        raise InputError(f"{recording.path}: {samples} samples are less than the half second of one reading")
+    yield from monitor.close()

@@ -1,0 +1,60 @@
+"""How much of a signal can be vouched for as brain.
+
+A live brain is active all the time, at all of the lower frequencies, and never repeats itself. Artifact is
+brief (pops, blinks, a heartbeat), narrow (drift, vibration, muscle) or periodic (compressions). So the
+quietest moments and the emptiest frequencies bound the brain's amplitude, whatever has been added to it.
+"""
+
+import numpy as np
+
+from gateway.dsp.features import amplitude_spectrum, hann
+from gateway.samples import RATE_HZ, Floats
+
+WINDOW_S = 3
+WINDOW = WINDOW_S * RATE_HZ
+
+# What each measure gives on EEG of 1 µV rms, at the low end of its spread in anaesthetised patients.
+BAND_DENSITY = {(1, 4): 0.09, (4, 8): 0.10, (8, 14): 0.055}  # µV per root hertz
+BETWEEN_PEAKS_DENSITY = 0.06
+QUIET_FRAME_CURVATURE = 0.35
+QUIET_SPAN_CURVATURE = 0.40
+
+LEAST_SHARE_ABOVE_DELTA = 0.17  # an electrode's random walk has 0.1
+MOST_REPETITION = 0.65  # EEG stays under 0.55; compressions not yet recognised do not
+CYCLE_LAGS = slice(RATE_HZ // 3, RATE_HZ * 11 // 10)  # 55 to 180 a minute
+CURVATURE_LAG = 8  # passes 8 to 25 Hz, and rings for no longer than a QRS complex lasts
+FRAMES, FRAME, SPANS = 48, 15, 4
+
+_TO_DENSITY = 2 / (RATE_HZ * hann(WINDOW).dot(hann(WINDOW)))
+_OVERLAP = 1 - np.arange(WINDOW)[CYCLE_LAGS] / WINDOW
+
+
+def background_rms(window_uv: Floats) -> float:
+    """The largest rms that the brain in these 3 s can be credited with. It may exceed the signal's own."""
+    density = amplitude_spectrum(window_uv) ** 2 * _TO_DENSITY
+    if density[4 * WINDOW_S :].sum() <= LEAST_SHARE_ABOVE_DELTA * density.sum() or _repeats(window_uv):
+        return 0.0
+    return min(_emptiest_frequencies(density), _quietest_moments(window_uv))
+
+
+def _emptiest_frequencies(density: Floats) -> float:
+    ranked = np.sort(density[2 * WINDOW_S : 14 * WINDOW_S])
+    powers = [ranked[len(ranked) * 2 // 5] / BETWEEN_PEAKS_DENSITY**2]
+    for (low_hz, high_hz), usual in BAND_DENSITY.items():
+        band = density[low_hz * WINDOW_S : high_hz * WINDOW_S]
+        powers.append(band.sum() / len(band) / usual**2)
+    return float(min(powers) ** 0.5)
+
+
+def _quietest_moments(window_uv: Floats) -> float:
+    slope = window_uv[CURVATURE_LAG:] - window_uv[:-CURVATURE_LAG]
+    curvature = (slope[CURVATURE_LAG:] - slope[:-CURVATURE_LAG])[-FRAMES * FRAME :].reshape(FRAMES, FRAME)
+    power = np.einsum("ij,ij->i", curvature, curvature) / FRAME
+    quiet_span = power.reshape(SPANS, -1).sum(axis=1).min() * SPANS / FRAMES
+    quiet_frame = np.sort(power)[FRAMES // 4]
+    return float(min(quiet_frame**0.5 / QUIET_FRAME_CURVATURE, quiet_span**0.5 / QUIET_SPAN_CURVATURE))
+
+
+def _repeats(window_uv: Floats) -> bool:
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(window_uv, 1024)) ** 2)
+    return bool((likeness[CYCLE_LAGS] / _OVERLAP).max() > MOST_REPETITION * likeness[0])

@@ -1,0 +1,84 @@
+"""All that is known about the signal at one half second."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from gateway.dsp import motion
+from gateway.dsp.background import WINDOW, WINDOW_S
+from gateway.dsp.compressions.canceller import DELAY_HOPS, Cancellation
+from gateway.dsp.features import SUPPRESSED_UV
+from gateway.dsp.trace import Trace
+from gateway.messages import Basis, SignalState
+from gateway.samples import HOP, Floats
+
+
+@dataclass(frozen=True)
+class Step:
+    t: float
+    channel: str
+    raw: Trace  # conditioned, ending at t
+    cleaned: Trace  # without compressions, ending DELAY_HOPS earlier
+    cancellation: Cancellation | None  # None while the signal is away
+    motion_g: Floats | None  # band-passed, ending at t
+
+    @property
+    def compressing(self) -> bool:
+        return self.cancellation is not None and self.cancellation.compressing
+
+    def basis(self, window_s: float = WINDOW_S) -> Basis:
+        """`pause` if so much of the newest signal is free of compressions."""
+        return "pause" if self.cancellation is None or self.cancellation.quiet_s >= window_s else "cleaned"
+
+    def trace(self, basis: Basis) -> Trace:
+        return self.raw if basis == "pause" else self.cleaned
+
+    @property
+    def features(self) -> Floats:
+        """Of the newest epoch, cleaned if need be. All NaN unless every sample of it arrived."""
+        newest = self.raw.epochs[-1]
+        return (self.trace(self.basis()).epochs[-1] if newest.whole else newest).features
+
+    @cached_property
+    def state(self) -> SignalState:
+        """Of the newest 2 s."""
+        fault = self.raw.epochs[-1].fault
+        if fault == "gap" or fault == "lead_off":
+            return fault
+        if self.compressing:
+            return "compressions"
+        return "artifact" if self.artifact else "clean"
+
+    @cached_property
+    def artifact(self) -> str | None:
+        """What spoils the newest epoch, compressions apart."""
+        basis = self.basis()
+        epoch = self.trace(basis).epochs[-1]
+        if not epoch.whole:
+            return None
+        if epoch.flaw or epoch.features[0] <= SUPPRESSED_UV:
+            return epoch.flaw
+        return "motion" if self._moved(basis) else None
+
+    @property
+    def shows_brain(self) -> bool:
+        """Whether the newest cleaned trace would mislead nobody: it is flat, or more brain than artifact."""
+        if self.artifact or not self.cleaned.epochs[-1].whole:
+            return False
+        found = self.cancellation
+        if found is None or self.basis() == "pause":
+            return True
+        flat = self.cleaned.epochs[-1].features[0] <= SUPPRESSED_UV and found.brain_ceiling_uv < SUPPRESSED_UV
+        return bool(flat or found.brain_floor_uv > found.residual_uv / 2)
+
+    def _moved(self, basis: Basis) -> bool:
+        if self.motion_g is None:
+            return False
+        end = len(self.motion_g) - (0 if basis == "pause" else DELAY_HOPS * HOP)
+        motion_g = self.motion_g[end - WINDOW : end]
+        size_g = motion.motion_rms_g(motion_g)
+        if size_g < motion.STILL_G:
+            return False
+        # Compressions shake the head too, so while they last only a likeness to the EEG counts.
+        if size_g > motion.ROUGH_G and basis == "pause":
+            return True
+        return motion.mirrors_motion(self.trace(basis).samples_uv[-WINDOW:], motion_g)

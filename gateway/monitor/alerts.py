@@ -1,0 +1,143 @@
+"""The alert state machine. Each call returns the kinds whose state it changed."""
+
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from gateway.errors import InputError
+from gateway.messages import Evidence, Priority, Reading
+from gateway.monitor.alert_rules import BATTERY_HYSTERESIS, Rule, alert_rules
+from gateway.monitor.settings import AlertLimits
+from gateway.samples import HOP_S
+
+AUDIO_PAUSE_S = 120.0
+UNKNOWN_S = 20.0  # a finding that cannot be confirmed for this long is old news, and is withdrawn
+_RANK = {priority: rank for rank, priority in enumerate(get_args(Priority))}
+
+
+@dataclass
+class State:
+    rule: Rule
+    active: bool = False
+    acknowledged: bool = False
+    detail: str | None = None
+    evidence: Evidence | None = None
+    contrary_s: float = 0.0  # for how long the condition has disagreed with `active`
+    unknown_s: float = 0.0
+
+    @property
+    def advisory(self) -> bool:
+        return self.evidence == "simulated"
+
+    @property
+    def priority(self) -> Priority:
+        """A score's alert is high priority only once its model is known to rest on more than simulation."""
+        unproven = self.rule.score is not None and self.evidence in (None, "simulated")
+        return "medium" if unproven and self.rule.priority == "high" else self.rule.priority
+
+    def observe(self, condition: bool | None) -> bool:
+        """Half a second passes. The delay neither runs nor starts over while the condition is unknown."""
+        if condition is None:
+            self.unknown_s += HOP_S
+            return self.unknown_s >= UNKNOWN_S and self.become(False)
+        self.unknown_s = 0
+        self.contrary_s = 0 if condition == self.active else self.contrary_s + HOP_S
+        delay_s = self.rule.clear_s if self.active else self.rule.raise_s
+        return self.contrary_s >= max(delay_s, HOP_S) and self.become(condition)
+
+    def become(self, active: bool) -> bool:
+        self.contrary_s = 0
+        if active == self.active:
+            return False
+        self.active, self.acknowledged = active, False
+        return True
+
+
+class Alerts:
+    def __init__(self, limits: AlertLimits) -> None:
+        self._limits = limits
+        self._states = {kind: State(rule) for kind, rule in alert_rules(limits).items()}
+        self._paused_up_to: Priority = "low"
+        self.audio_pause_s = 0.0
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(self._states)
+
+    def describe(self, kind: str) -> dict[str, Any]:
+        """The fields of its `Alert` message."""
+        state = self._states[kind]
+        paused = self.audio_pause_s > 0 and _RANK[state.priority] <= _RANK[self._paused_up_to]
+        return {
+            "kind": kind,
+            "active": state.active,
+            "category": state.rule.category,
+            "priority": state.priority,
+            "text": state.rule.text,
+            "detail": state.detail,
+            "advisory": state.advisory,
+            "evidence": state.evidence,
+            "acknowledged": state.acknowledged,
+            "audio_paused": state.active and paused,
+        }
+
+    def observe(self, reading: Reading) -> list[str]:
+        changed = [
+            kind
+            for kind, state in self._states.items()
+            if state.rule.condition and self._judge(state, reading)
+        ]
+        return list(dict.fromkeys(changed + self.wait(HOP_S)))
+
+    def wait(self, seconds: float) -> list[str]:
+        paused, self.audio_pause_s = self.audio_pause_s > 0, max(0.0, self.audio_pause_s - seconds)
+        return self._active() if paused and not self.audio_pause_s else []
+
+    def report(self, kind: str, detail: str | None) -> list[str]:
+        state = self._states[kind]
+        reworded, state.detail = detail != state.detail, detail
+        return [kind] if state.become(detail is not None) or reworded else []
+
+    def report_battery(self, percent: float) -> list[str]:
+        limit = self._limits.battery_percent
+        low = percent < limit + BATTERY_HYSTERESIS * self._states["battery"].active
+        return self.report("battery", f"fell below {limit:g} %" if low else None)
+
+    def acknowledge(self, kind: str | None) -> list[str]:
+        if kind is not None and kind not in self._states:
+            raise InputError(f"there is no alert {kind!r}")
+        changed = [
+            each for each in self._active() if kind in (None, each) and not self._states[each].acknowledged
+        ]
+        for each in changed:
+            self._states[each].acknowledged = True
+        return changed
+
+    def pause_audio(self) -> list[str]:
+        """An alert graver than any that the crew has heard still sounds."""
+        heard = (self._states[kind].priority for kind in self._active())
+        self._paused_up_to = max(heard, key=_RANK.__getitem__, default="low")
+        self.audio_pause_s = AUDIO_PAUSE_S
+        return self._active()
+
+    def withdraw(self, *, scores_only: bool = False) -> list[str]:
+        """Clears what rests on the signal, as a case closes; or on a mode's scores, as the mode changes."""
+        return [
+            kind
+            for kind, state in self._states.items()
+            if (state.rule.score if scores_only else state.rule.condition) and state.become(False)
+        ]
+
+    def _judge(self, state: State, reading: Reading) -> bool:
+        rule = state.rule
+        if rule.yields_to and any(self._states[kind].active for kind in rule.yields_to):
+            return state.become(False)
+        before = state.evidence
+        if rule.score in reading.scores and reading.scores[rule.score].value is not None:
+            state.evidence = reading.scores[rule.score].evidence
+        assert rule.condition
+        return state.observe(rule.condition(reading, state.active)) or (
+            state.active and state.evidence != before
+        )
+
+    def _active(self) -> list[str]:
+        return [kind for kind, state in self._states.items() if state.active]

@@ -1,0 +1,225 @@
+"""Samples and commands in, messages out. No clock, socket, thread or file: time is counted in samples."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gateway.dsp.step import Step
+from gateway.errors import InputError
+from gateway.messages import (
+    Acknowledge,
+    Alert,
+    CloseCase,
+    Command,
+    Event,
+    GiveHeartRate,
+    MarkEvent,
+    Message,
+    Mode,
+    PauseAudio,
+    Reading,
+    RequestSnippet,
+    SetMode,
+    Snippet,
+    Wave,
+)
+from gateway.monitor.alerts import Alerts
+from gateway.monitor.case import CLOSE_AFTER_S, Checkpoint
+from gateway.monitor.fields import feature_fields, json_numbers, signal_field, wave_fields
+from gateway.monitor.settings import MonitorSettings
+from gateway.monitor.signal_path import SignalPath
+from gateway.monitor.snippets import Excerpt, Snippets
+from gateway.samples import HOP_S, RATE_HZ, Block, Stream
+from gateway.scoring.model import Models
+from gateway.scoring.scores import Scorer
+
+HEART_RATE_FRESH_S = 15.0
+AnyMessage = TypeVar("AnyMessage", bound=Message)
+
+
+class Monitor:
+    """The output does not depend on how the samples are cut into blocks. `models` may be replaced at will."""
+
+    def __init__(
+        self, gateway: str, settings: MonitorSettings | None = None, models: Models | None = None
+    ) -> None:
+        self.models = models or Models()
+        self._gateway = gateway
+        self._settings = settings or MonitorSettings()
+        self._alerts = Alerts(self._settings.alerts)
+        self._stream = Stream(RATE_HZ)
+        self._case: Checkpoint | None = None
+        self._next_mode = self._settings.mode
+        self._idle_seq: dict[str, int] = {}
+        self._heart_rate: tuple[float, float] | None = None  # and the t at which it was given
+        self._opens_on_gap = False
+        self._start_afresh()
+
+    @property
+    def case(self) -> str | None:
+        return self._case.case if self._case else None
+
+    @property
+    def t(self) -> float:
+        return self._path.t
+
+    @property
+    def mode(self) -> Mode:
+        """As chosen, which may be `auto`."""
+        return self._case.mode if self._case else self._next_mode
+
+    @property
+    def audio_pause_s(self) -> float:
+        return self._alerts.audio_pause_s
+
+    def open(self, stream: Stream, resume: Checkpoint | None = None) -> None:
+        """Before the first block, and whenever the stream changes. An open case carries on."""
+        if resume:
+            self._case = resume.model_copy(deep=True)
+        elif self._case:
+            if stream == self._stream:
+                return
+            self._case.source = stream.source
+        self._stream = stream
+        self._opens_on_gap = stream.source == "replay"  # t must match the file, even if it starts with a gap
+        self._start_afresh()
+
+    def feed(self, block: Block) -> list[Message]:
+        """A case opens at the first real sample, and closes after ten minutes without one."""
+        messages: list[Message] = []
+        while len(block):
+            if self._case is None:
+                real = np.isfinite(block.eeg_uv).any(axis=1)
+                first = 0 if self._opens_on_gap else int(real.argmax()) if real.any() else len(block)
+                messages += self.idle(first / self._stream.rate_hz)
+                block = block[first:]
+                messages += self._open_case() if len(block) else []
+            else:
+                step, block = self._path.take(block)
+                messages += self._follow(self._case, step) if step else []
+        return messages
+
+    def command(self, command: Command) -> list[Message]:
+        """Raises InputError if it cannot be carried out."""
+        match command:
+            case SetMode(mode=mode) if self._case:
+                self._case.mode = mode
+                return self._follow_mode(self._case)
+            case SetMode(mode=mode):
+                self._next_mode = mode
+                return []
+            case Acknowledge(kind=kind):
+                return self._alert_messages(self._alerts.acknowledge(kind))
+            case PauseAudio():
+                return self._alert_messages(self._alerts.pause_audio())
+            case GiveHeartRate(bpm=bpm):
+                self._heart_rate = (bpm, self.t) if self._case else None
+                return []
+            case MarkEvent(kind=kind, text=text) if self._case:
+                if kind == "rosc":
+                    self._case.resuscitation.rosc_t = self._case.t
+                return [self._message(Event, kind=kind, text=text)]
+            case RequestSnippet() if self._case:
+                if not (excerpts := self._snippets.now()):
+                    raise InputError("there has been no signal in the last 10 s")
+                return self._snippet_messages(excerpts)
+            case CloseCase() if self._case:
+                return self.close()
+        raise InputError("no case is open")
+
+    def report(self, kind: str, detail: str | None) -> list[Message]:
+        """A technical fault seen from outside, or None once it has gone."""
+        return self._alert_messages(self._alerts.report(kind, detail))
+
+    def report_battery(self, percent: float) -> list[Message]:
+        return self._alert_messages(self._alerts.report_battery(percent))
+
+    def idle(self, seconds: float) -> list[Message]:
+        """Time that passes while no case is open."""
+        return self._alert_messages(self._alerts.wait(seconds))
+
+    def alerts(self) -> list[Message]:
+        """The state of every kind, to replace what a broker has retained."""
+        return self._alert_messages(self._alerts.kinds)
+
+    def checkpoint(self) -> Checkpoint | None:
+        return self._case.model_copy(deep=True) if self._case else None
+
+    def close(self) -> list[Message]:
+        if self._case is None:
+            return []
+        messages = self._snippet_messages(self._snippets.flush())
+        messages += self._alert_messages(self._alerts.withdraw())
+        messages.append(self._message(Event, kind="case_closed"))
+        self._case, self._next_mode = None, self._settings.mode
+        self._start_afresh()
+        return messages
+
+    def _open_case(self) -> list[Message]:
+        self._case = Checkpoint(source=self._stream.source, mode=self._next_mode)
+        self._opens_on_gap = False
+        self._start_afresh()
+        return [self._message(Event, kind="case_opened")]
+
+    def _start_afresh(self) -> None:
+        """Forgets the signal, so that nothing from one patient or patch colours the next."""
+        self._path = SignalPath(self._stream, self._settings.removal, self._case.t if self._case else 0.0)
+        self._snippets = Snippets()
+        self._heart_rate = None
+        self._scorer = Scorer(self._case.mode_in_effect if self._case else "auto", self._settings.ebri)
+
+    def _follow(self, case: Checkpoint, step: Step) -> list[Message]:
+        case.t = step.t
+        case.silent_s = case.silent_s + HOP_S if step.raw.faults[-1] in ("gap", "lead_off") else 0
+        cpr = case.resuscitation.follow(step)
+        messages = self._follow_mode(case)
+        heart_rate = self._fresh_heart_rate(step.t)
+        scores, shadow = self._scorer.scores(step, self.models, heart_rate)
+        reading = self._message(
+            Reading,
+            mode=case.mode_in_effect,
+            signal=signal_field(step, name_channel=len(self._stream.channels) > 1),
+            cpr=cpr if case.mode_in_effect == "cpr" else None,
+            heart_rate=heart_rate,
+            features=feature_fields(step),
+            scores=scores,
+            shadow=shadow or None,
+        )
+        messages += [reading, self._message(Wave, **wave_fields(step))]
+        messages += self._snippet_messages(self._snippets.follow(step))
+        for kind in self._alerts.observe(reading):
+            alert = self._message(Alert, **self._alerts.describe(kind))
+            if alert.active and not alert.acknowledged:
+                self._snippets.plan(alert.topic)
+            messages.append(alert)
+        return messages + self.close() if case.silent_s >= CLOSE_AFTER_S else messages
+
+    def _follow_mode(self, case: Checkpoint) -> list[Message]:
+        if case.mode_in_effect == self._scorer.mode:
+            return []
+        self._scorer = Scorer(case.mode_in_effect, self._settings.ebri)
+        event = self._message(Event, kind="mode", text=case.mode_in_effect)
+        return [event, *self._alert_messages(self._alerts.withdraw(scores_only=True))]
+
+    def _fresh_heart_rate(self, t: float) -> float | None:
+        if self._heart_rate and t - self._heart_rate[1] <= HEART_RATE_FRESH_S:
+            return self._heart_rate[0]
+        return None
+
+    def _alert_messages(self, kinds: list[str]) -> list[Message]:
+        return [self._message(Alert, **self._alerts.describe(kind)) for kind in kinds]
+
+    def _snippet_messages(self, excerpts: list[Excerpt]) -> list[Message]:
+        return [
+            self._message(Snippet, reason=reason, rate_hz=RATE_HZ, samples_uv=json_numbers(samples_uv, 1))
+            for reason, samples_uv in excerpts
+        ]
+
+    def _message(self, form: type[AnyMessage], **fields: Any) -> AnyMessage:
+        case = self._case
+        source, t = (case.source, case.t) if case else (self._stream.source, 0.0)
+        message = form(gateway=self._gateway, case=self.case, t=t, source=source, **fields)
+        counters = case.next_seq if case else self._idle_seq
+        message.seq = counters.get(message.topic, 0)
+        counters[message.topic] = message.seq + 1
+        return message
