@@ -1,0 +1,1 @@
+"""The crew's page, the hospital's board and the handover report: an ordinary MQTT subscriber."""

@@ -1,0 +1,62 @@
+// One gateway's page.
+
+import { AlertBar } from "./alerts.js";
+import { Controls } from "./controls.js";
+import { byId, fill, setText } from "./dom.js";
+import { poll, SERVER_LOST, stopwatch, tick, unlessStale, withdrawn } from "./poll.js";
+import { Traces } from "./traces.js";
+import { showTrends } from "./trends.js";
+
+const PERIOD_MS = 250;
+const NOTHING = { case: null, source: "", alerts: [], last_known: [], read_only: true, alone: true };
+
+export function showCrew(gateway, signal, onAnswer) {
+  const api = `api/gateways/${gateway}`;
+  const traces = new Traces(signal);
+  const controls = new Controls(gateway, api, signal);
+  const alertBar = new AlertBar(controls, signal);
+  const keepTrendsTo = showTrends(api, signal);
+  let view = { ...withdrawn(NOTHING, "Connecting…"), valid_s: 3, connecting: true };
+  let age = stopwatch();
+
+  function render() {
+    const shown = unlessStale(view, age());
+    byId("crew").classList.toggle("not-live", !shown.live);
+    renderHeader(gateway, shown);
+    renderState(shown);
+    alertBar.render(shown, view.connecting && shown.headline.why !== SERVER_LOST);
+    controls.render(shown);
+    traces.render(shown);
+    keepTrendsTo(shown.case);
+  }
+
+  poll(() => `${api}?${traces.held()}`, PERIOD_MS, signal, (answer) => {
+    view = answer.body ?? { ...withdrawn(view, answer.refusal), valid_s: 3, connecting: false };
+    age = answer.age;
+    if (answer.body) traces.add(view.case, view.traces);
+    render();
+    onAnswer(view);
+  });
+  tick(signal, render);
+}
+
+function renderHeader(gateway, view) {
+  byId("to-board").hidden = view.alone;
+  setText(byId("gateway"), gateway);
+  for (const field of ["clock", "mode", "source", "signal"]) setText(byId(field), view[field]);
+  fill(byId("equipment"), view.equipment.map(({ text, fault }) => ["span", { class: fault ? "fault" : "" }, [text]]));
+}
+
+function renderState({ headline, tiles }) {
+  byId("headline").className = `tone-${headline.tone}`;
+  byId("word").className = headline.word.length > 6 ? "long" : headline.word.length > 4 ? "middling" : "";
+  for (const field of ["subject", "word", "evidence"]) setText(byId(field), headline[field]);
+  // A line to a sentence, or "Do not / pause for a score" could be read by its second half.
+  fill(byId("why"), headline.why.split(/(?<=\. )/).map((sentence) => ["span", {}, [sentence]]));
+  const tile = ({ tone, label, value, unit, note }) => [
+    "div",
+    { class: `tile tone-${tone}` },
+    [["span", {}, [label]], ["p", {}, [["b", {}, [value]], ` ${unit}`]], ["span", {}, [note]]],
+  ];
+  fill(byId("tiles"), tiles.map(tile));
+}

@@ -1,0 +1,2 @@
+document.getElementById("print").addEventListener("click", () => print());
+document.getElementById("close").addEventListener("click", () => close());

@@ -1,0 +1,196 @@
+"""A case as charts. The page and the report show the same ones."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gateway.display.charts import Axis, band, key_entry, lane, line, plot, shading, time_labels
+from gateway.display.history import MODES, STATES, CaseHistory, Entry, Excerpt, Rows
+from gateway.display.markup import Node, node
+from gateway.display.wording import CLASSIFIERS, MARKS, TARGET_RATE, clock, plain_words
+from gateway.messages import Mode, Recovery
+from gateway.samples import HOP_S, Floats
+
+RECENT_S = 600
+SHORTEST_SPAN_S = 120
+RATE_SCALE = (60, 160)
+EBRI_SCALE = (0, 50)
+EXCERPT_SCALE_UV = (-100, 100)
+SCORES_TITLE = "Scores and signal"
+RECOVERY_TITLE = "After the arrest: trends, not a prognosis"
+NOTICE_HOPS = np.arange(4)  # compressions are in the signal for this long before they are recognised
+ORIGINS = {
+    "rosc": "the return of pulse",
+    "last_compression": "the last compression",
+    "case_start": "the start",
+}
+
+
+def recent_chart(history: CaseHistory) -> Node:
+    """The few lanes that go beside the headline."""
+    rows = history.rows()
+    mode = MODES[rows["mode"][-1]] if len(rows) else "auto"
+    recovery = recovery_chart(history, brief=True) if mode == "post-arrest" else None
+    return recovery or score_chart(history, RECENT_S, mode)
+
+
+def case_charts(history: CaseHistory) -> list[Node]:
+    """Everything, from the start of the case."""
+    charts = [node("h2", "", SCORES_TITLE), score_chart(history), marks_key()]
+    if history.recovery and (recovery := recovery_chart(history)):
+        charts += [node("h2", "", RECOVERY_TITLE), recovery, milestone_table(history.recovery)]
+    if excerpts := history.excerpts():
+        charts += [node("h2", "", "Newest snippet, not live"), excerpt_chart(excerpts[-1], history.rows())]
+    return charts
+
+
+def marks_key() -> Node:
+    return node("p", "key", " · ".join(f"{name[0]} {name.lower()}" for name in MARKS.values()))
+
+
+def score_chart(history: CaseHistory, last_s: float = math.inf, mode: Mode | None = None) -> Node:
+    """The lanes of one mode, or else of every mode that the case has been in."""
+    rows = history.rows()
+    end_t, before_recovery = history.end_t, rows["t"][rows["mode"] != MODES.index("post-arrest")]
+    if history.recovery and mode is None and len(before_recovery):
+        end_t = min(end_t, float(before_recovery[-1]) + 30)  # or hours of recovery squeeze out the CPR
+    axis = Axis.over(max(0, end_t - last_s), max(end_t, SHORTEST_SPAN_S))
+    modes = [mode] if mode else [MODES[index] for index in np.unique(rows["mode"])]
+    lanes = [_verdicts(axis, rows, scored) for scored in CLASSIFIERS if scored in modes]
+    if "cpr" in modes:
+        ebri = line("measure", axis.means(rows["t"], rows["ebri"]), EBRI_SCALE)
+        lanes += [_compressions(axis, rows), lane("EBRI", axis, [ebri], _ends(EBRI_SCALE))]
+    if mode != "cpr":
+        lanes.append(_signal(axis, rows, end_t))
+    return _chart(axis, lanes, history.events())
+
+
+def recovery_chart(history: CaseHistory, *, brief: bool = False) -> Node | None:
+    points = history.recovery_points()
+    if not points:
+        return None
+    times = [point["t"] for point in points]
+    start_s = max(0, times[0] - history.recovery_step_s)
+    axis = Axis.over(start_s, max(times[-1], start_s + SHORTEST_SPAN_S), history.recovery_step_s)
+
+    def series(name: str) -> Floats:
+        return axis.means(times, [point.get(name, math.nan) for point in points])
+
+    def by_band(title: str, measure: str, top: float | None = None) -> Node:
+        names = dict.fromkeys(name for point in points for name in point if name.startswith(f"{measure}."))
+        curves = {name.partition(".")[2]: series(name) for name in names}
+        scale = (0, top or _ceiling(*curves.values()))
+        shapes = [line(f"band-{index}", values, scale) for index, values in enumerate(curves.values())]
+        key = [key_entry(f"band-{index}", plain_words(name)) for index, name in enumerate(curves)]
+        return lane(title, axis, shapes, _ends(scale), *key)
+
+    def single(title: str, name: str, top: float | None = None) -> Node:
+        scale = (0, top or _ceiling(series(name)))
+        return lane(title, axis, [line("measure", series(name), scale)], _ends(scale))
+
+    lower, upper = _semilog(series("aeeg_lower_uv")), _semilog(series("aeeg_upper_uv"))
+    aeeg = [line("guide", np.ones(axis.columns), (0, 2)), band("filled", lower, upper + 0.02, (0, 2))]
+    lanes = [
+        lane("aEEG, µV", axis, aeeg, ("0", "100"), "dashes at 10"),
+        single("Suppression, %", "suppression_ratio", 100),
+        single("IQ, bits", "iq"),
+    ]
+    if not brief:
+        lanes += [
+            single("Bursts a minute", "bursts_per_min"),
+            by_band("SIQ, bits", "siq"),
+            by_band("Sub-band entropy", "subband_entropy", 1),
+            by_band("WCSE", "wcse", 1),
+        ]
+    return _chart(axis, lanes, history.events())
+
+
+def milestone_table(recovery: Recovery) -> Node:
+    def row(cell: str, *texts: str) -> Node:
+        return node("tr", "", *(node(cell, "", text) for text in texts))
+
+    rows = [row("th", "Band", "T1", "T2", "Δmax", "Sum", "μIQ", "")]
+    for name, reached in list(recovery.milestones.items())[:6]:
+        values = (reached.t1_min, reached.t2_min, reached.delta_max_min, reached.sum_min, reached.mu_iq)
+        figures = ("–" if value is None else f"{value:.1f}" for value in values)
+        rows.append(row("td", name[:20], *figures, "provisional" if reached.provisional else ""))
+    caption = f"Minutes from {ORIGINS[recovery.origin]} at {clock(recovery.origin_t)}; μIQ in bits"
+    return node("table", "milestones", node("caption", "", caption), node("tbody", "", *rows))
+
+
+def excerpt_chart(excerpt: Excerpt, rows: Rows) -> Node:
+    """Drawn in full only where the readings say that it is the brain's own signal."""
+    samples = excerpt.samples_uv.astype(float)
+    times = excerpt.t - np.arange(len(samples))[::-1] / excerpt.rate_hz
+    hops, all_hops = np.ceil(times / HOP_S), np.round(rows["t"] / HOP_S)
+    spoilt_hops = all_hops[rows["state"] != STATES.index("clean")]
+    clean = np.isin(hops, all_hops) & ~np.isin(hops[:, None] + NOTICE_HOPS, spoilt_hops).any(axis=1)
+    shapes = [
+        shading("doubt", ~clean),
+        line("artifact", np.where(clean, np.nan, samples), EXCERPT_SCALE_UV),
+        line("brain", np.where(clean, samples, np.nan), EXCERPT_SCALE_UV),
+    ]
+    reason = plain_words(excerpt.reason.replace("/", ": "))
+    caption = f"{clock(max(0, times[0]))} to {clock(excerpt.t)} · {reason} · ±{EXCERPT_SCALE_UV[1]} µV"
+    return node("figure", "excerpt", node("figcaption", "", caption), plot(len(samples), shapes))
+
+
+def _chart(axis: Axis, lanes: Sequence[Node], events: Sequence[Entry]) -> Node:
+    marks: list[Node] = []
+    for event in events:
+        if event.kind in MARKS and axis.start_s <= event.t <= axis.end_s:
+            x, letter = axis.percent(event.t), MARKS[event.kind][0]
+            marks += [node("line", "", x1=x, x2=x, y1=14, y2="100%"), node("text", "", letter, x=x, y=11)]
+    return node("div", "chart", *lanes, time_labels(axis), node("svg", "marks", *marks))
+
+
+def _verdicts(axis: Axis, rows: Rows, mode: Mode) -> Node:
+    """Each verdict's share of a column rises or falls from the middle. A withheld score draws neither."""
+    rows = rows[rows["mode"] == MODES.index(mode)]
+    classifier = CLASSIFIERS[mode]
+    words: dict[str, str] = {tone: label for label, (tone, _) in classifier.verdicts.items()}
+    calm, concern = (axis.means(rows["t"], rows["verdict"] == sign) for sign in (1, -1))
+    # Up is more, of flow or of pressure, whichever of them is the bad news.
+    (up, above), (down, below) = [("calm", calm), ("concern", concern)][:: 1 if mode == "cpr" else -1]
+    shapes = [
+        shading("unscored", np.isfinite(calm), 48, 4),
+        band(up, 0, above, (-1, 1)),
+        band(down, -below, 0, (-1, 1)),
+    ]
+    name = classifier.subject.removeprefix("Brain ").capitalize()
+    return lane(name, axis, shapes, (words[down], words[up]), "grey: no score")
+
+
+def _compressions(axis: Axis, rows: Rows) -> Node:
+    slowest, fastest = (np.full(axis.columns, float(rate)) for rate in TARGET_RATE)
+    shapes = [
+        band("target", slowest, fastest, RATE_SCALE),
+        shading("pause", axis.means(rows["t"], rows["pause_s"]) > 0),
+        line("measure", axis.means(rows["t"], rows["rate"]), RATE_SCALE),
+    ]
+    return lane("Compressions", axis, shapes, _ends(RATE_SCALE), "bars: pauses")
+
+
+def _signal(axis: Axis, rows: Rows, end_t: float) -> Node:
+    usable = axis.means(
+        rows["t"], np.isin(rows["state"], [STATES.index("clean"), STATES.index("compressions")])
+    )
+    past = axis.start_s + axis.step_s * np.arange(1, axis.columns + 1) <= end_t
+    shapes = [band("doubt", 0, 1 - usable, (0, 1)), shading("missing", np.isnan(usable) & past, 45, 10)]
+    return lane("Unusable signal, %", axis, shapes, ("0", "100"), "line: not received")
+
+
+def _semilog(amplitude_uv: Floats) -> Floats:
+    """The customary aEEG scale, from 0 to 2: linear up to 10 µV, logarithmic from there to 100."""
+    return np.where(amplitude_uv > 10, np.log10(np.maximum(amplitude_uv, 10)), amplitude_uv / 10)
+
+
+def _ceiling(*curves: Floats) -> float:
+    """A round top for a scale. Never a small one, which would make a flat EEG's noise look like activity."""
+    peak = max((np.nanmax(curve, initial=0) for curve in curves), default=0)
+    return 5 * max(1, math.ceil(peak / 5))
+
+
+def _ends(scale: tuple[float, float]) -> tuple[str, str]:
+    return f"{scale[0]:g}", f"{scale[1]:g}"

@@ -1,0 +1,136 @@
+"""What a screen may show of a gateway at one moment, and for how much longer."""
+
+from dataclasses import asdict
+from typing import Any
+
+from gateway.display.fleet import FRESH_S, Fleet, Vehicle
+from gateway.display.wording import MODES, SIGNALS, SOURCES, Headline, clock, headline, tiles
+from gateway.messages import Alert, Reading, Status
+
+View = dict[str, Any]
+
+PRIORITIES = ("high", "medium", "low")
+LOW_BATTERY_PERCENT = 20
+PATCH_STATES = {
+    "searching": "Looking for patch",
+    "connecting": "Joining patch",
+    "streaming": "Patch on",
+    "lost": "Patch lost",
+    "none": "No patch",
+}
+
+
+def board_view(fleet: Fleet, now_s: float) -> View:
+    rows = [_summary(vehicle, fleet.link_fault, now_s) for vehicle in fleet.vehicles.values()]
+    return {"fault": fleet.link_fault, "gateways": sorted(rows, key=_urgency)}
+
+
+def crew_view(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
+    view = _summary(vehicle, link_fault, now_s)
+    reading = _live_reading(vehicle, link_fault, now_s)
+    status = vehicle.status if _online(vehicle, link_fault) else None
+    return view | {
+        "alerts": sorted(view["alerts"], key=_call_on_crew),
+        "tiles": [asdict(tile) for tile in tiles(reading, vehicle.recovery)] if reading else [],
+        "chosen_mode": status and status.mode,
+        "audio_pause_s": max(0, status.audio_pause_s - (now_s - vehicle.status_s)) if status else 0,
+        "equipment": _equipment(status) if status and view["headline"]["tone"] != "absent" else [],
+    }
+
+
+def _summary(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
+    history, status = vehicle.history, vehicle.status
+    reading = _live_reading(vehicle, link_fault, now_s)
+    standby = _online(vehicle, link_fault) and not vehicle.in_case
+    alerts = sorted((alert for alert in vehicle.alerts.values() if alert.active), key=_gravity)
+    # A retained alert is only as current as the gateway behind it, and a patient's only as its case.
+    of_this_case = [a for a in alerts if a.category == "technical" or (history and a.case == history.case)]
+    current = [a for a in of_this_case if reading or (standby and a.category == "technical")]
+    if reading:
+        shown = headline(reading, vehicle.recovery, status)
+    elif standby:
+        why = "The case is closed." if history and history.closed else "A case opens when a patch is put on."
+        shown = Headline("withheld", "No case open", "Standby", why)
+    else:
+        shown = Headline("absent", "Not monitoring", "No data", _why_absent(vehicle, link_fault, now_s))
+    return {
+        "gateway": vehicle.name,
+        "case": history and history.case,
+        "in_case": vehicle.in_case,
+        "live": reading is not None,
+        "valid_s": FRESH_S - (now_s - vehicle.reading_s) if reading else FRESH_S,
+        "t": reading and reading.t,
+        "readings": history.readings if history else 0,
+        "clock": clock(reading.t) if reading else "",
+        "mode": MODES[reading.mode] if reading else "",
+        "signal": SIGNALS[reading.signal.state] if reading else "",
+        "source": SOURCES[history.source if history else status.source if status else "live"],
+        "headline": asdict(shown),
+        "alerts": [_alert(alert) for alert in current],
+        "last_known": [
+            a.text for a in of_this_case if a.category == "patient" and not reading and not standby
+        ],
+    }
+
+
+def _online(vehicle: Vehicle, link_fault: str | None) -> bool:
+    return link_fault is None and vehicle.status is not None and vehicle.status.state == "online"
+
+
+def _live_reading(vehicle: Vehicle, link_fault: str | None, now_s: float) -> Reading | None:
+    gone = vehicle.status and vehicle.status.state == "offline" and vehicle.status_s >= vehicle.reading_s
+    fresh = now_s - vehicle.reading_s < FRESH_S
+    return vehicle.reading if fresh and vehicle.in_case and not gone and link_fault is None else None
+
+
+def _why_absent(vehicle: Vehicle, link_fault: str | None, now_s: float) -> str:
+    if link_fault:
+        return link_fault
+    arriving = now_s - (vehicle.reading_s + vehicle.delay_s) < FRESH_S
+    since = f" The last reading is {clock(now_s - vehicle.reading_s)} old." if vehicle.reading else ""
+    if vehicle.status and vehicle.status.state == "offline":
+        return f"The gateway is off or out of reach.{since}"
+    if arriving and vehicle.delay_s >= FRESH_S / 2:
+        return f"Readings come {vehicle.delay_s:.0f} s late, or a clock is wrong."
+    return f"No live readings are coming.{since}"
+
+
+def _gravity(alert: Alert) -> tuple[bool, int, str]:
+    """The hospital's order: the patient before the equipment, whatever the crew has acknowledged."""
+    return alert.category != "patient", PRIORITIES.index(alert.priority), alert.kind
+
+
+def _call_on_crew(alert: View) -> tuple[bool, int]:
+    return alert["acknowledged"], PRIORITIES.index(alert["priority"])
+
+
+def _alert(alert: Alert) -> View:
+    shown = {"kind", "category", "priority", "text", "detail", "advisory", "acknowledged", "audio_paused"}
+    return {name: getattr(alert, name) for name in shown}
+
+
+def _urgency(row: View) -> tuple[int, str]:
+    """By alerts, which have hysteresis, rather than by scores: rows must not jump under a finger."""
+    priorities = {alert["priority"] for alert in row["alerts"] if alert["category"] == "patient"}
+    ladder = (
+        "high" in priorities,
+        "medium" in priorities,
+        "low" in priorities,
+        row["in_case"] and not row["live"],
+        row["live"] and bool(row["alerts"]),
+        row["live"],
+        row["headline"]["tone"] != "absent",
+        True,
+    )
+    return ladder.index(True), row["gateway"]
+
+
+def _equipment(status: Status) -> list[View]:
+    patch, uplink = status.patch, status.backlog.uplink
+    if patch.state == "streaming" and patch.battery is not None:
+        low = patch.battery <= LOW_BATTERY_PERCENT
+        items = [{"text": f"Battery {'low, ' if low else ''}{patch.battery:.0f} %", "fault": low}]
+    else:
+        items = [{"text": PATCH_STATES[patch.state], "fault": patch.state == "lost"}]
+    link = {"none": "No uplink", "up": "Uplink on", "down": "Uplink down"}[uplink]
+    return [*items, {"text": link, "fault": uplink == "down"}]
