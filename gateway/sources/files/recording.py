@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import numpy as np
 from gateway.errors import InputError
 from gateway.messages import Command
 from gateway.samples import Block, Stream
+from gateway.sources.files import own_export
 from gateway.sources.files.contents import (
     MAX_DURATION_S,
     MAX_FILE_BYTES,
@@ -56,8 +57,13 @@ def open_recording(
         raise InputError(f"--rate {rate_hz:g} is outside the limit of {MIN_RATE_HZ} to {MAX_RATE_HZ:,} Hz")
     with _naming(path):
         contents = _open(path, rate_hz)
-        commands: list[tuple[float, Command]] = []
-        stream, read = select(contents, channel, rate_hz, unit, all_channels)
+        manifest, commands = own_export.read_manifest(contents), own_export.read_commands(contents)
+        if manifest and own_export.is_intact(contents, manifest):
+            stream, read = own_export.restore(contents, manifest, channel, rate_hz, unit)
+        else:
+            stream, read = select(contents, channel, rate_hz, unit, all_channels)
+    simulated = manifest is not None and manifest.stream.source == "simulated"
+    stream = replace(stream, source="simulated" if simulated else "replay")
 
     def blocks() -> Iterator[Block]:
         samples = 0

@@ -19,7 +19,7 @@ def select(
     signals = contents.signals
     chosen = _choose(contents, channel)
     signal = signals[chosen]
-    _check_rate(signal, rate_hz)
+    check_rate(signal, rate_hz)
     scales = {chosen: _scale(contents, signal, unit)}
     if all_channels:
         for index in channels.eeg_channels(signals):
@@ -34,7 +34,6 @@ def select(
     stream = Stream(
         rate_hz=signal.rate_hz,
         channels=tuple(signals[index].label for index in eeg),
-        source="replay",
         preferred=(list(eeg).index(chosen),),
         limits_uv=signal.limits and (signal.limits[0] * eeg[chosen], signal.limits[1] * eeg[chosen]),
     )
@@ -57,7 +56,7 @@ def _choose(contents: Contents, name: str | None) -> int:
     return candidates[0]
 
 
-def _check_rate(signal: Signal, given_hz: float | None) -> None:
+def check_rate(signal: Signal, given_hz: float | None) -> None:
     if given_hz is not None and not math.isclose(given_hz, signal.rate_hz, rel_tol=1e-3):
         raise FormatError(f"it gives its rate as {signal.rate_hz:g} Hz, not {given_hz:g}; leave out --rate")
     if not MIN_RATE_HZ <= signal.rate_hz <= MAX_RATE_HZ:

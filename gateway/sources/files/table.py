@@ -46,7 +46,9 @@ class _Table:
         head = _read_head(grid)
         self._layout = layout = find_layout(grid, head)
         # The OpenBCI GUI's converter puts a row of zeros where the header would be.
-        self._dummy_rows = int(layout.format == "OpenBCI GUI" and len(head) > 1 and not head[0].any())
+        self._dummy_rows = int(
+            layout.format == "OpenBCI GUI" and len(head) > 1 and not np.nan_to_num(head[0]).any()
+        )
         head = head[self._dummy_rows :]
         self._counter = None if layout.counter is None else learn_counter(head[:, layout.counter])
         self._clock: Clock | None = None
