@@ -6,7 +6,7 @@ from firmware_bridge.packets import Packet
 
 _WINDOW_S = 5.0
 _WINDOWS = 3  # in a row and on the same side: a stall makes one slow window, and then a fast one
-_TOLERANCE = 0.1
+_TOLERANCE = 0.15  # a backlog draining through a 9600-baud UART runs 10 % fast, and is no fault
 _LONGEST_LOSS_S = 0.25  # within half a turn of the shortest counter
 
 

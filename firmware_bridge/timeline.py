@@ -76,9 +76,9 @@ class Timeline:
     def _follow_clock(self, end: int, now_s: float) -> int:
         """Track the device's crystal. Returns samples that the counter hid, by standing still or wrapping."""
         late_s = now_s - self._origin_s - end / self._rate_hz
-        # No packet can be early, so the earliest sets the origin. Lateness moves it only as drift could.
-        self._origin_s += min(late_s, _DRIFT * min(now_s - self.heard_s, GRACE_S))
         if late_s < min(GRACE_S, 0.75 * self._period / self._rate_hz):
+            # No packet can be early, so the earliest sets the origin. Lateness moves it only as drift could.
+            self._origin_s += min(late_s, _DRIFT * (now_s - self.heard_s))
             self._late = None
             return 0
         if self._late is None or now_s - self.heard_s > _CATCH_UP_S:

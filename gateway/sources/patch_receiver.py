@@ -103,10 +103,8 @@ class PatchReceiver:
             self._report(state="streaming", detail=None)
         self._gap(placement.gap, self._timeline)
         if placement.skip < len(packet):
-            kept = slice(placement.skip, None)
-            lead_off = None if packet.lead_off is None else packet.lead_off[kept]
-            accel_g = None if packet.accel_g is None else packet.accel_g[kept]
-            self._emit(Block(packet.eeg_uv[kept], lead_off, accel_g))
+            block = Block(packet.eeg_uv, packet.lead_off, packet.accel_g)
+            self._emit(block[placement.skip :] if placement.skip else block)
         return True
 
     def _gap(self, samples: int, timeline: Timeline) -> None:

@@ -70,6 +70,13 @@ class PatchSettings(Section):
     battery_uuid: Uuid | None = None
     layout: Layout | None = None
 
+    @field_validator("addresses", "heart_rate_addresses", "channel_names", mode="before")
+    @classmethod
+    def _listed(cls, value: object) -> object:
+        if isinstance(value, str):
+            raise ValueError('is a list, so it goes in brackets: ["..."]')
+        return value
+
     @field_validator("channel", mode="before")
     @classmethod
     def _place_as_text(cls, channel: object) -> object:
