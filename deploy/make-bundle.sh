@@ -17,6 +17,8 @@ bundle=$2
 machine=${3:-aarch64}
 [[ $machine == aarch64 || $machine == x86_64 ]] || usage
 [[ ! -e $bundle ]] || usage
+# pip decides what each library needs from the system that it runs on, whatever --platform says.
+[[ $(uname) == Linux ]] || { echo "Run this on Linux, or in a Linux container." >&2; exit 2; }
 deploy=$(dirname "$(realpath "$0")")
 pip=("${PYTHON:-python3}" -m pip --quiet --disable-pip-version-check)
 

@@ -51,8 +51,10 @@ build_release() {
     rm -rf "$release" # what a power cut left of an earlier attempt
     mkdir -p "$release"
     python3 -m venv "$release/venv"
-    pip_in "$release/venv" install --only-binary :all: "$@" ||
+    pip_in "$release/venv" install --no-compile --only-binary :all: "$@" ||
         fail "pip could not install it (see above), so nothing was changed"
+    # The services cannot write here, so compile now, but not the libraries' tests: they are half the work.
+    "$release/venv/bin/python" -m compileall -q -j 0 -x /tests/ "$release/venv/lib"
     # Debian's own build of systemd-python needs no compiler. Only this one package is let in.
     ln -s /usr/lib/python3/dist-packages/systemd "$release"/venv/lib/python3*/site-packages/
     cp -R "$scratch/deploy" "$release"

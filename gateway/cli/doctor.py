@@ -1,0 +1,81 @@
+"""`eeg-gateway doctor`: check the installation, and say how to mend it."""
+
+import argparse
+import os
+import pwd
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from gateway.daemon.config import INSTALLED_CONFIG, Config, load_config
+from gateway.doctor.bluetooth import check_adapter, check_patch
+from gateway.doctor.brokers import check_broker, check_gateway, check_uplink
+from gateway.doctor.certificates import check_credentials
+from gateway.doctor.finding import Finding, ok
+from gateway.doctor.machine import check_clock, check_disk
+from gateway.doctor.models import check_models
+from gateway.doctor.probe import Probe, probe
+from gateway.errors import InputError
+
+SERVICE_USER = "eeg-gateway"
+
+# Each takes the configuration, and a way to ask the vehicle's broker. Causes come before their effects.
+CHECKS: dict[str, Callable[[Config, Callable[[], Probe]], Iterable[Finding]]] = {
+    "configuration": lambda config, _: [ok(f"valid, for the gateway {config.id}")],
+    "clock": lambda *_: check_clock(),
+    "disk": lambda config, _: check_disk(config),
+    "models": lambda config, _: check_models(config),
+    "certificates": lambda config, _: check_credentials(config),
+    "broker": lambda config, vehicle: check_broker(config, vehicle()),
+    "uplink": lambda config, _: check_uplink(config),
+    "adapter": lambda config, _: check_adapter(config),
+    "gateway": lambda config, vehicle: check_gateway(config, vehicle()),
+    "patch": lambda config, vehicle: check_patch(config, vehicle()),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The exit status is 1 if a check fails, and 0 if there are only warnings."
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=f"only these, of: {', '.join(CHECKS)}")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help=f"default: {INSTALLED_CONFIG}, if it exists"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if unknown := [name for name in args.checks if name not in CHECKS]:
+        raise InputError(f"there is no check {unknown[0]!r}; choose from {', '.join(CHECKS)}")
+    path = args.config or (INSTALLED_CONFIG if INSTALLED_CONFIG.exists() else None)
+    if path == INSTALLED_CONFIG:
+        _become_the_service()
+    config = load_config(path)
+    vehicle = cache(lambda: probe(config.broker, config.id))
+
+    failed = False
+    for name, check in CHECKS.items():
+        if name in (args.checks or CHECKS):
+            for finding in check(config, vehicle):
+                _show(name, finding)
+                failed |= finding.level == "FAIL"
+    return int(failed)
+
+
+def _become_the_service() -> None:
+    """Root can read a key that the daemon cannot, and would call the installation healthy."""
+    if not os.access(INSTALLED_CONFIG, os.R_OK) and INSTALLED_CONFIG.exists():
+        raise InputError(f"{INSTALLED_CONFIG} is private: run `sudo eeg-gateway doctor`")
+    if os.geteuid() == 0:
+        with suppress(KeyError):  # a configuration that install.sh did not put there
+            user = pwd.getpwnam(SERVICE_USER)
+            os.initgroups(SERVICE_USER, user.pw_gid)
+            os.setgid(user.pw_gid)
+            os.setuid(user.pw_uid)
+
+
+def _show(name: str, finding: Finding) -> None:
+    # A patch chooses its own name, and must not get to write control codes to the terminal.
+    text = "".join(letter if letter.isprintable() else " " for letter in finding.text)
+    print(f"{finding.level:<5}{name:<15}{text}", flush=True)
+    if finding.advice:
+        print(f"{'':<20}-> {finding.advice}", flush=True)

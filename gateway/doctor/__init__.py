@@ -1,0 +1,1 @@
+"""Checks of an installation. They change nothing, and are safe beside a running gateway."""

@@ -1,0 +1,62 @@
+"""The two brokers, and what the running gateway says of itself."""
+
+from collections.abc import Iterator
+
+from gateway.daemon.config import Config
+from gateway.display.access import is_loopback
+from gateway.doctor.finding import Finding, fault, ok, warning
+from gateway.doctor.probe import Probe, probe
+
+_FILES_ADVICE = "the files that it names must be readable by the user eeg-gateway"
+
+
+def check_broker(config: Config, vehicle: Probe) -> Iterator[Finding]:
+    url = config.broker.url
+    if vehicle.refused:
+        advice = f"correct [broker]; {_FILES_ADVICE}. After changing a password, run install.sh again"
+        yield fault(f"{url}: {vehicle.fault}", advice)
+    elif vehicle.fault:
+        advice = "run `sudo systemctl restart eeg-broker`; if that fails, see `journalctl -u eeg-broker`"
+        yield fault(f"{url}: {vehicle.fault}", advice)
+    else:
+        yield ok(f"{url} accepts the gateway")
+
+
+def check_gateway(config: Config, vehicle: Probe) -> Iterator[Finding]:
+    status = vehicle.status
+    if vehicle.fault:
+        yield warning("it cannot be asked without the vehicle's broker", "mend the broker first")
+        return
+    if status is None or status.state == "offline":
+        advice = "run `sudo systemctl restart eeg-gateway`; if that fails, see `journalctl -u eeg-gateway`"
+        yield fault(f"{config.id} is not online", advice)
+        return
+    yield ok(f"{config.id} is online, version {status.version}")
+    for alert in vehicle.alerts.values():
+        if alert.active and alert.category == "technical":
+            text = f"{alert.text}: {alert.detail}" if alert.detail else alert.text
+            yield warning(text, f"look up the alert `{alert.kind}` in docs/troubleshooting.md")
+    if status.backlog.messages and status.backlog.uplink == "down":
+        age_min = (status.backlog.oldest_s or 0) / 60
+        text = f"{status.backlog.messages} messages wait for the hospital, the oldest for {age_min:.0f} min"
+        yield warning(text, "they go when the uplink is back")
+    if shed := sum(status.backlog.shed.values()):
+        yield warning(f"{shed} messages were dropped from a full outbox", "raise quota_mb under [uplink]")
+
+
+def check_uplink(config: Config) -> Iterator[Finding]:
+    uplink = config.uplink
+    if uplink is None:
+        yield ok("none is configured, so nothing leaves the vehicle")
+        return
+    hospital = probe(uplink)
+    if hospital.refused:
+        yield fault(f"{uplink.url}: {hospital.fault}", f"correct [uplink]; {_FILES_ADVICE}")
+    elif hospital.fault:
+        yield warning(
+            f"{uplink.url}: {hospital.fault}", "check the mobile link and url; messages are kept meanwhile"
+        )
+    else:
+        yield ok(f"{uplink.url} accepts the gateway")
+    if not uplink.uses_tls and not is_loopback(uplink.host):
+        yield warning("the uplink is not encrypted", "use an mqtts:// url, unless a VPN carries it")
