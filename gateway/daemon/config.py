@@ -17,6 +17,8 @@ from gateway.settings import Section
 from gateway.sources.patch import PatchSettings
 from gateway.storage.recorder import RecordingSettings
 
+INSTALLED_CONFIG = Path("/etc/eeg-gateway/gateway.toml")
+
 
 def default_id() -> str:
     return re.sub(r"[^A-Za-z0-9_-]", "", socket.gethostname().partition(".")[0]).strip("_-")[:48] or "gateway"

@@ -18,7 +18,7 @@ Settings = TypeVar("Settings", bound=BaseModel)
 
 def read_config_file(path: Path, model: type[BaseModel]) -> Table:
     """Keys and choices come back in the model's spelling, and paths start from the file's folder."""
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     try:
         return _respell(tomllib.loads(text), model, path, "", model)
     except tomllib.TOMLDecodeError as error:

@@ -182,7 +182,7 @@ class Session:
         on_ready()
 
     def _receive(self, message: paho.MQTTMessage, on_message: Callable[[Incoming], None]) -> None:
-        on_message(Incoming(message.topic, message.payload, bool(message.retain)))
+        on_message(Incoming(message.topic, bytes(message.payload), bool(message.retain)))
         with self._lock:
             self._client.ack(message.mid, message.qos)
 

@@ -1,0 +1,216 @@
+"""Joins a source of events to the monitor, the brokers, the stores and systemd."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Literal, NoReturn
+
+from gateway.daemon import systemd
+from gateway.daemon.bookmark import Bookmark
+from gateway.daemon.claim import claim
+from gateway.daemon.config import Config
+from gateway.daemon.inbox import Inbox
+from gateway.daemon.links import Links
+from gateway.daemon.pipeline import Pipeline
+from gateway.daemon.status import UPLINK_EVERY_S, VEHICLE_EVERY_S, StatusFeed
+from gateway.errors import InputError
+from gateway.messages import Command, GiveHeartRate, ModelStatus, PatchStatus, Status
+from gateway.monitor.monitor import Monitor
+from gateway.mqtt.courier import Courier
+from gateway.samples import Block, Source, Stream
+from gateway.scoring.store import ModelStore
+from gateway.sources.patch import AdapterFault, HeartRate
+from gateway.storage.recorder import Recorder
+
+log = logging.getLogger(__name__)
+
+Input = Stream | Block | PatchStatus | HeartRate | AdapterFault | Command
+
+TICK_S = 1.0
+UPLINK_ALERT_AFTER_S = 10.0  # a hand-over between masts is not worth the crew's attention
+FAREWELL_S = 2.0
+
+
+async def serve(config: Config, events: AsyncIterator[Input], *, source: Source = "live") -> None:
+    """Returns once the events have ended and everything is delivered. To stop it sooner, cancel it.
+
+    A live case is left open by a cancellation, and resumed by the next start. Any other `source` has
+    cases of its own, and is slowed down when the brokers or the disk cannot keep up.
+    """
+    with claim(config, live=source == "live"):
+        await Daemon(config, source).run(events)
+
+
+class Daemon:
+    def __init__(self, config: Config, source: Source) -> None:
+        self._config, self._live = config, source == "live"
+        self._version = version("eeg-gateway")
+        self._patch = PatchStatus()
+        self._store = ModelStore(config.models, config.state_dir)
+        self._links = Links(
+            config, source, lambda *arrival: self._inbox.receive(*arrival), self._link_changed
+        )
+        self._recorder = Recorder(config.state_dir / "cases", config.recording)
+        self._monitor = Monitor(config.id, config.monitor)
+        self._pipeline = Pipeline(self._monitor, self._recorder, source, self._links.send)
+        self._inbox: Inbox = Inbox(config.id, self._pipeline, self._store, self._commanded)
+        periods = zip(self._links.couriers, (VEHICLE_EVERY_S, UPLINK_EVERY_S), strict=False)
+        self._feeds = [StatusFeed(*period, self._pipeline.clock.stamp) for period in periods]
+        self._state: Literal["online", "offline"] = "online"
+        self._loss: str | None = None
+
+    async def run(self, events: AsyncIterator[Input]) -> None:
+        ledger = self._links.ledger
+        await asyncio.to_thread(self._store.start, wait_s=0 if self._live else None)
+        self._pipeline.begin(Bookmark.parse(ledger.found_bookmark) if self._live else None)
+        writer = asyncio.create_task(
+            ledger.run(self._pipeline.bookmark if self._live else lambda: ledger.found_bookmark)
+        )
+        workers = [asyncio.create_task(job) for job in (self._follow(events), self._keep_time())]
+        for courier in self._links.couriers:
+            courier.connection.start()
+        systemd.notify("READY=1")
+        try:
+            ended, _ = await asyncio.wait([writer, *workers], return_when=asyncio.FIRST_COMPLETED)
+            for task in ended:
+                task.result()
+        finally:
+            systemd.notify("STOPPING=1")
+            for task in workers:
+                task.cancel()
+            await self._shut_down(writer)
+            await asyncio.wait(workers, timeout=FAREWELL_S)
+
+    async def _follow(self, events: AsyncIterator[Input]) -> None:
+        async for event in events:
+            if isinstance(event, Stream):
+                await self._fill_downtime()
+            self._handle(event)
+            if not self._live:
+                await asyncio.sleep(0)
+                while self._links.crowded() or self._recorder.busy:  # noqa: ASYNC110 - other threads clear it
+                    await asyncio.sleep(0.002)
+        self._pipeline.emit(self._monitor.close())
+        self._review()
+        await self._links.deliver_all()
+
+    def _handle(self, event: Input) -> None:
+        match event:
+            case Block():
+                case, self._monitor.models = self._monitor.case, self._store.models
+                self._pipeline.feed(event)
+                if case == self._monitor.case:
+                    return
+            case Stream():
+                self._pipeline.open(event)
+            case PatchStatus():
+                if (event.state, event.detail) != (self._patch.state, self._patch.detail):
+                    log.info("patch: %s", ", ".join(filter(None, (event.state, event.name, event.detail))))
+                self._patch = event
+            case AdapterFault():
+                self._pipeline.emit(self._monitor.report("adapter", event.detail))
+            case HeartRate():
+                self._pipeline.command(GiveHeartRate(bpm=event.bpm))
+                return
+            case _:
+                with suppress(InputError):  # as it did when it was recorded, it changes nothing
+                    self._pipeline.command(event)
+        self._review()
+
+    async def _keep_time(self) -> NoReturn:
+        watchdog, last = systemd.Watchdog(), time.monotonic()
+        while True:
+            await self._fill_downtime()
+            now = time.monotonic()
+            self._pipeline.tick(now - last)
+            last = now
+            for courier in self._links.couriers:
+                courier.pump()
+            self._review()
+            if all(courier.connection.alive for courier in self._links.couriers):
+                watchdog.observe(self._monitor.case, self._monitor.t)
+            await asyncio.sleep(TICK_S)
+
+    async def _fill_downtime(self) -> None:
+        while self._pipeline.fill_downtime():  # noqa: ASYNC110 - each turn does work
+            await asyncio.sleep(0)
+
+    def _review(self) -> None:
+        """Brings the technical alerts and the status up to date."""
+        models = self._store.status()
+        if refused := self._inbox.refused_update:
+            models["update"] = ModelStatus(refused=refused)
+        faults = {
+            "patch_lost": self._patch_loss(),
+            "uplink": self._uplink_fault(),
+            "storage": self._links.ledger.fault or self._recorder.fault,
+            "model_refused": "; ".join(each.refused for each in models.values() if each.refused) or None,
+        }
+        if self._state == "online":
+            for kind, detail in faults.items():
+                self._pipeline.emit(self._monitor.report(kind, detail))
+            if self._patch.battery is not None:
+                self._pipeline.emit(self._monitor.report_battery(self._patch.battery))
+            elif self._monitor.case is None:
+                self._pipeline.emit(self._monitor.report("battery", None))
+        status = self._status(models)
+        for feed in self._feeds:
+            feed.offer(status)
+
+    def _patch_loss(self) -> str | None:
+        """Keeps its first wording, since each new one would be another alert to store and send."""
+        if self._pipeline.resumed:
+            self._loss = "not found again since the gateway restarted"
+        elif self._monitor.case is None or self._patch.state == "streaming":
+            self._loss = None
+        elif self._patch.state == "lost":
+            self._loss = self._loss or self._patch.detail or "no data"
+        return self._loss
+
+    def _uplink_fault(self) -> str | None:
+        uplink = self._links.uplink
+        if uplink and not uplink.up and (uplink.connection.refused or uplink.down_s > UPLINK_ALERT_AFTER_S):
+            return uplink.connection.fault if uplink.connection.refused else "messages are kept for later"
+        return None
+
+    def _status(self, models: dict[str, ModelStatus]) -> Status:
+        return Status(
+            gateway=self._config.id,
+            case=self._monitor.case,
+            t=self._monitor.t,
+            source=self._pipeline.stream.source,
+            state=self._state,
+            version=self._version,
+            mode=self._monitor.mode,
+            audio_pause_s=self._monitor.audio_pause_s,
+            patch=self._patch,
+            models=models,
+            backlog=self._links.backlog(),
+            clock=self._pipeline.clock.status,
+        )
+
+    def _link_changed(self, courier: Courier) -> None:
+        for feed in self._feeds:
+            if feed.courier is courier:
+                feed.reset()
+        self._review()
+
+    def _commanded(self) -> None:
+        self._links.ledger.commit_within(TICK_S)  # a change of mode need not make a message
+        self._review()
+
+    async def _shut_down(self, writer: asyncio.Task[None]) -> None:
+        if not self._live:
+            self._pipeline.emit(self._monitor.close())
+        self._links.ledger.commit_within(0)
+        await self._links.flush(FAREWELL_S)
+        self._state = "offline"
+        self._review()
+        await self._links.flush(FAREWELL_S)
+        self._links.ledger.close()
+        closers = [each.connection.stop for each in self._links.couriers]
+        closers += [self._recorder.close, self._store.stop]
+        await asyncio.gather(asyncio.wait([writer], timeout=FAREWELL_S), *map(asyncio.to_thread, closers))

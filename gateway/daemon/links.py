@@ -1,0 +1,123 @@
+"""The two brokers: what goes to each, and what each may send."""
+
+import asyncio
+import secrets
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from gateway.daemon.config import Config
+from gateway.daemon.ledger import BATCH_MESSAGES, Ledger
+from gateway.errors import InputError
+from gateway.messages import Backlog, Message, Status, Wave
+from gateway.mqtt.budget import UplinkBudget
+from gateway.mqtt.connection import BrokerSettings, Incoming
+from gateway.mqtt.courier import Backlog as Store
+from gateway.mqtt.courier import Courier, MemoryBacklog, Parcel
+from gateway.samples import Source
+
+# How long input that can wait, and its final delivery, wait for the vehicle's broker.
+PATIENCE_S = 30.0
+PATIENCE_WITH_UPLINK_S = 5.0
+
+
+class Links:
+    def __init__(
+        self,
+        config: Config,
+        source: Source,
+        on_message: Callable[[Courier, Incoming], None],
+        on_state: Callable[[Courier], None],
+    ) -> None:
+        self._on_state = on_state
+        self._memory, self._budget = MemoryBacklog(), UplinkBudget()
+        self.ledger = Ledger(
+            config.state_dir, round(config.uplink.quota_mb * 1e6) if config.uplink else 2**62
+        )
+        # A fixed client id makes the broker end the previous session at once, so that its will cannot
+        # arrive after the new status. A replay must not end a live gateway's session in that way.
+        suffix = "" if source == "live" else f"-{secrets.token_hex(3)}"
+
+        def courier(role: str, settings: BrokerSettings, store: Store, inbound: list[str]) -> Courier:
+            return Courier(
+                settings,
+                f"eeg-{config.id}-{role}{suffix}",
+                store,
+                farewell=Status(gateway=config.id, source=source, state="offline"),
+                inbound=inbound,
+                on_message=on_message,
+                on_state=self._change_state,
+            )
+
+        self.vehicle = courier("vehicle", config.broker, self._memory, ["command", "model"])
+        self.uplink: Courier | None = None
+        if config.uplink:
+            inbound = ["command"] * config.uplink.accept_commands + ["model"] * bool(
+                config.models.trusted_keys
+            )
+            self.uplink = self.ledger.courier = courier("uplink", config.uplink, self.ledger, inbound)
+        self.couriers = [each for each in (self.vehicle, self.uplink) if each]
+
+    def send(self, message: Message, age_s: float) -> None:
+        parcel = Parcel.of(message, age_s=age_s)
+        if isinstance(message, Wave):
+            self.vehicle.send_unacknowledged(parcel)
+            return
+        self.vehicle.send(parcel)
+        if self.uplink is None or self._budget.admit(message, len(parcel.payload)):
+            self.ledger.add(parcel)
+
+    def backlog(self) -> Backlog:
+        backlog = self.ledger.backlog()
+        backlog.shed = dict(Counter(backlog.shed) + Counter(snippet=self._budget.withheld))
+        return backlog
+
+    def crowded(self) -> bool:
+        """Whether more input now would make a message late, or lose it. An outage alone does neither."""
+        if self.uplink is None:
+            self._insist_on_vehicle()
+            if len(self._memory.parcels) + self.vehicle.load > MemoryBacklog.CAPACITY - 100:
+                return True
+        reachable = [each for each in self.couriers if each.up or each.connection.fault is None]
+        return self.ledger.busy or any(each.load >= BATCH_MESSAGES for each in reachable)
+
+    async def deliver_all(self) -> None:
+        """Waits out any outage of the uplink. Raises InputError where waiting would not help."""
+        self.ledger.commit_within(0)
+        while not (self._vehicle_settled() and self._uplink_settled()):  # noqa: ASYNC110 - or time is up
+            await asyncio.sleep(0.02)
+
+    async def flush(self, timeout_s: float) -> None:
+        """Gives what is already on its way a moment to arrive."""
+        deadline = time.monotonic() + timeout_s
+        while time.monotonic() < deadline:
+            if self.ledger.written and not any(each.up and each.load for each in self.couriers):
+                return
+            await asyncio.sleep(0.01)
+
+    def _vehicle_settled(self) -> bool:
+        if self.uplink is None:
+            self._insist_on_vehicle()
+        elif self.vehicle.down_s > PATIENCE_WITH_UPLINK_S:
+            return True
+        return self.vehicle.idle and not self._memory.parcels
+
+    def _uplink_settled(self) -> bool:
+        if self.uplink is None:
+            return True
+        if self.uplink.connection.refused:
+            raise _unreachable(self.uplink)
+        return self.ledger.written and self.uplink.idle and not self.ledger.backlog().messages
+
+    def _insist_on_vehicle(self) -> None:
+        if self.vehicle.connection.refused or self.vehicle.down_s > PATIENCE_S:
+            raise _unreachable(self.vehicle)
+
+    def _change_state(self, courier: Courier) -> None:
+        if courier is self.uplink:
+            self.ledger.release_fetched()
+        self._on_state(courier)
+
+
+def _unreachable(courier: Courier) -> InputError:
+    return InputError(f"cannot deliver to {courier.connection.settings.url}: {courier.connection.fault}")

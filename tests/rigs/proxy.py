@@ -1,0 +1,82 @@
+"""A TCP proxy on loopback that stands for the mobile link, and can cut it or swallow its traffic."""
+
+import contextlib
+import selectors
+import socket
+import threading
+
+
+class Proxy:
+    """`state` is `open`; `cut`, which resets every connection; or `black_hole`, which says nothing at all.
+
+    A connection that has met the black hole stays dead, like one whose NAT entry is gone.
+    """
+
+    def __init__(self, target_port):
+        self.state = "open"
+        self.bytes = self.segments = self.connections = 0
+        self._target_port = target_port
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._peers = {}
+        self._dead = set()
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._listener, selectors.EVENT_READ)
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self.state = "closed"
+        self._thread.join()
+
+    def _run(self):
+        while self.state != "closed":
+            ready = self._selector.select(0.02)
+            if self.state == "cut":
+                for link in list(self._peers):
+                    self._drop(link)
+            for key, _ in ready:
+                if key.fileobj is self._listener:
+                    self._accept()
+                elif key.fileobj in self._peers:
+                    self._relay(key.fileobj)
+        for each in (*self._peers, self._listener, self._selector):
+            each.close()
+
+    def _accept(self):
+        near, _ = self._listener.accept()
+        self.connections += 1
+        far = socket.socket()
+        if self.state == "cut" or far.connect_ex(("127.0.0.1", self._target_port)):
+            near.close()
+            far.close()
+            return
+        for link, peer in ((near, far), (far, near)):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._peers[link] = peer
+            self._selector.register(link, selectors.EVENT_READ)
+
+    def _relay(self, link):
+        peer, data = self._peers[link], b""
+        with contextlib.suppress(OSError):
+            data = link.recv(65536)
+        if self.state == "black_hole":
+            self._dead |= {link, peer}
+        if not data:
+            self._drop(link)
+            if link not in self._dead:
+                self._drop(peer)
+        elif link not in self._dead:
+            self.bytes += len(data)
+            self.segments += 1
+            with contextlib.suppress(OSError):
+                peer.sendall(data)
+
+    def _drop(self, link):
+        if self._peers.pop(link, None):
+            self._selector.unregister(link)
+            link.close()
