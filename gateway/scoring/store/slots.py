@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.dsp.features import FEATURE_NAMES, FEATURE_VERSION
+from gateway.dsp.trace import EPOCH_HOPS, TRACE_HOPS
 from gateway.errors import InputError
 from gateway.scoring.model import TASKS, Model, ModelInfo, Models, shipped_models_dir
 from gateway.scoring.store.metadata import read_file, read_info
 from gateway.scoring.store.proof import load
 from gateway.scoring.store.trial import run_trial
+
+MOST_EPOCHS = TRACE_HOPS - EPOCH_HOPS + 1
 
 
 class Slot(NamedTuple):
@@ -43,6 +46,8 @@ def check_features(info: ModelInfo) -> None:
             f"it was trained on version {info.feature_version} of the feature definitions, "
             f"and this program computes version {FEATURE_VERSION}: train it again"
         )
+    if info.epochs > MOST_EPOCHS:
+        raise InputError(f"it averages {info.epochs} epochs, and a gateway keeps {MOST_EPOCHS}")
     unknown = [name for name in info.features if name not in (*FEATURE_NAMES, "heart_rate")]
     if unknown and info.task in TASKS:
         raise InputError(f"it needs inputs that a gateway does not have: {', '.join(unknown[:5])}")

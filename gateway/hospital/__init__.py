@@ -1,0 +1,1 @@
+"""Forwarding to FHIR and HL7 v2: an ordinary MQTT subscriber."""
