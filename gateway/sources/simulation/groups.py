@@ -46,3 +46,16 @@ NORMAL_PRESSURE = Group(
 RAISED_PRESSURE = Group(
     (7.2, 10.8, 12.3, 13.2, 20), (0, -5.6, -12.6, -19.1, -20.5, -25, -26, -33, -42.8), 0.8, 0.3
 )
+
+# Not from the thesis. People differ from pigs, and from each other, far more than those groups allow, so
+# these take every spectrum from nearly white to nearly all delta.
+_PINK_DB = (0, -3, -7, -10, -14, -18, -22, -25, -30)
+ANY_FLAT = Group((0.05, 0.35, 0.9, 1.5, 2), _PINK_DB, 10, 5)
+ANY_ACTIVE = Group((4, 5.5, 8, 22, 100), _PINK_DB, 10, 5)
+
+
+def widened(group: Group) -> Group:
+    """The same typical member, among others who differ from it as much as people do."""
+    least, *quartiles, most = group.rms_uv
+    lower, median, upper = quartiles
+    return Group((least / 2, lower / 1.3, median, upper * 1.3, most * 3), group.density_db, 7, 4)
