@@ -41,7 +41,8 @@ def crew_view(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
 def _summary(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
     history, status = vehicle.history, vehicle.status
     reading = _live_reading(vehicle, link_fault, now_s)
-    standby = _online(vehicle, link_fault) and not vehicle.in_case
+    in_case = reading is not None or vehicle.in_case
+    standby = _online(vehicle, link_fault) and not in_case
     alerts = sorted((alert for alert in vehicle.alerts.values() if alert.active), key=_gravity)
     # A retained alert is only as current as the gateway behind it, and a patient's only as its case.
     of_this_case = [a for a in alerts if a.category == "technical" or (history and a.case == history.case)]
@@ -56,7 +57,7 @@ def _summary(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
     return {
         "gateway": vehicle.name,
         "case": history and history.case,
-        "in_case": vehicle.in_case,
+        "in_case": in_case,
         "live": reading is not None,
         "valid_s": FRESH_S - (now_s - vehicle.reading_s) if reading else FRESH_S,
         "t": reading and reading.t,
@@ -80,7 +81,8 @@ def _online(vehicle: Vehicle, link_fault: str | None) -> bool:
 def _live_reading(vehicle: Vehicle, link_fault: str | None, now_s: float) -> Reading | None:
     gone = vehicle.status and vehicle.status.state == "offline" and vehicle.status_s >= vehicle.reading_s
     fresh = now_s - vehicle.reading_s < FRESH_S
-    return vehicle.reading if fresh and vehicle.in_case and not gone and link_fault is None else None
+    closed = vehicle.history and vehicle.history.closed
+    return vehicle.reading if fresh and not (closed or gone or link_fault) else None
 
 
 def _why_absent(vehicle: Vehicle, link_fault: str | None, now_s: float) -> str:

@@ -1,0 +1,71 @@
+"""One simulated patient after another, as the events of a patch."""
+
+import itertools
+from collections import deque
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from dataclasses import replace
+
+import numpy as np
+
+from gateway.messages import CloseCase, Command, SetMode
+from gateway.samples import RATE_HZ, Block
+from gateway.sources.patch import emulated_events
+from gateway.sources.patch_receiver import Event
+from gateway.sources.simulation import groups
+from gateway.sources.simulation.brain import brain_wave
+from gateway.sources.simulation.patient import Scenario, head_injury, resuscitation
+
+AFTERMATH_S = 120
+HEAD_INJURY_EVERY = 4
+STAGGER_S = 47  # prime, so that a fleet's first cases begin all over the script
+
+
+class Ambulance:
+    def __init__(self, number: int) -> None:
+        self.name = f"amb-{number + 1:02}"
+        self._number = number
+        self._patient = _joined_late(self._next_patient(0), number * STAGGER_S % 150)
+        self._played_s = 0.0
+
+    def truth(self) -> str:
+        """What is really happening to the patient. The gateway is never told."""
+        return next((caption for t, caption in reversed(self._patient.story) if t <= self._played_s), "")
+
+    async def events(self) -> AsyncGenerator[Event | Command, None]:
+        """Never ends. The samples travel as a real patch's frames, through the real decoder."""
+        for call in itertools.count(1):
+            patient, self._played_s = self._patient, 0.0
+            commands = deque(patient.commands)
+            async with aclosing(emulated_events(patient.stream, patient.blocks())) as events:
+                async for event in events:
+                    yield event
+                    self._played_s += len(event) / RATE_HZ if isinstance(event, Block) else 0
+                    while commands and commands[0][0] < self._played_s:
+                        yield commands.popleft()[1]
+            yield CloseCase()
+            self._patient = self._next_patient(call)
+
+    def _next_patient(self, call: int) -> Scenario:
+        seed = 1000 * call + self._number
+        injured = self._number % HEAD_INJURY_EVERY == HEAD_INJURY_EVERY - 1
+        return head_injury(seed) if injured else _with_aftermath(resuscitation(seed), seed)
+
+
+def _with_aftermath(patient: Scenario, seed: int) -> Scenario:
+    """Scored from the first second, and long enough after the return of pulse for recovery trends."""
+    end_s = len(patient.eeg_uv) / RATE_HZ
+    brain = replace(groups.NORMAL.typical, rms_uv=10)
+    eeg_uv = np.concatenate([patient.eeg_uv, brain_wave(np.random.default_rng(seed), brain, AFTERMATH_S)])
+    last_mark_s = patient.commands[-1][0]
+    commands = [(0.0, SetMode(mode="cpr")), *patient.commands, (last_mark_s + 2, SetMode(mode="post-arrest"))]
+    return replace(patient, eeg_uv=eeg_uv, commands=commands, story=[*patient.story, (end_s, "on the road")])
+
+
+def _joined_late(patient: Scenario, skip_s: int) -> Scenario:
+    return replace(
+        patient,
+        eeg_uv=patient.eeg_uv[skip_s * RATE_HZ :],
+        commands=[(t - skip_s, c) for t, c in patient.commands if t >= skip_s or isinstance(c, SetMode)],
+        story=[(t - skip_s, caption) for t, caption in patient.story],
+    )
