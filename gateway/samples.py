@@ -26,6 +26,10 @@ class Stream:
     limits_uv: tuple[float, float] | None = None  # the amplifier's rails, where known
     bandwidth_hz: float | None = None  # where the hardware cuts off below half the rate
 
+    @property
+    def highest_hz(self) -> float:
+        return min(self.bandwidth_hz or self.rate_hz, self.rate_hz / 2)
+
 
 @dataclass(frozen=True)
 class Block:

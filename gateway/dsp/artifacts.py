@@ -14,6 +14,7 @@ Artifact = Literal["overload", "spikes", "mains", "muscle", "drift", "vibration"
 
 OVERLOAD_UV = 300.0  # beyond any adult forehead EEG
 FLAT_UV2 = 1.5**2
+DRIFT_UV2 = 3.0**2  # the slow waves between a sick brain's bursts are smaller
 FAST_SHARE = 0.6  # power at 30–45 Hz over that at 4–12 Hz: 1.5 for hiss, 0.2 for waking EEG
 DOMINANT = 10  # how far a drift or a tone must outweigh the rest
 SPIKE_CREST = 9.0  # steepest slope over the typical one; a Gaussian epoch reaches about 5
@@ -44,7 +45,7 @@ def find_artifact(epoch_uv: Floats, spectrum: Floats, magnitude_uv: float) -> Ar
         return "mains"
     if fast > max(FAST_SHARE * middle, FLAT_UV2 / 2):
         return "muscle"
-    if above_delta < min(total / DOMINANT, FLAT_UV2 / 2):
+    if total > DRIFT_UV2 and above_delta < min(total / DOMINANT, FLAT_UV2 / 2):
         return "drift"
     peak = int(power.argmax())
     beside_peak = total - _TO_UV2 * power[max(peak - 2, 0) : peak + 3].sum()

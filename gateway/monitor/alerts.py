@@ -23,6 +23,7 @@ class State:
     evidence: Evidence | None = None
     contrary_s: float = 0.0  # for how long the condition has disagreed with `active`
     unknown_s: float = 0.0
+    active_s: float = 0.0
 
     @property
     def advisory(self) -> bool:
@@ -36,6 +37,7 @@ class State:
 
     def observe(self, condition: bool | None) -> bool:
         """Half a second passes. The delay neither runs nor starts over while the condition is unknown."""
+        self.active_s += HOP_S
         if condition is None:
             self.unknown_s += HOP_S
             return self.unknown_s >= UNKNOWN_S and self.become(False)
@@ -48,7 +50,7 @@ class State:
         self.contrary_s = 0
         if active == self.active:
             return False
-        self.active, self.acknowledged = active, False
+        self.active, self.acknowledged, self.active_s = active, False, 0
         return True
 
 
@@ -87,6 +89,10 @@ class Alerts:
             if state.rule.condition and self._judge(state, reading)
         ]
         return list(dict.fromkeys(changed + self.wait(HOP_S)))
+
+    def just_raised(self, kind: str) -> bool:
+        state = self._states[kind]
+        return state.active and state.active_s == 0 and state.rule.condition is not None
 
     def wait(self, seconds: float) -> list[str]:
         paused, self.audio_pause_s = self.audio_pause_s > 0, max(0.0, self.audio_pause_s - seconds)

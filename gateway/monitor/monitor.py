@@ -18,6 +18,7 @@ from gateway.messages import (
     Mode,
     PauseAudio,
     Reading,
+    Recovery,
     RequestSnippet,
     SetMode,
     Snippet,
@@ -31,6 +32,7 @@ from gateway.monitor.signal_path import SignalPath
 from gateway.monitor.snippets import Excerpt, Snippets
 from gateway.samples import HOP_S, RATE_HZ, Block, Stream
 from gateway.scoring.model import Models
+from gateway.scoring.recovery import RecoveryTrends
 from gateway.scoring.scores import Scorer
 
 HEART_RATE_FRESH_S = 15.0
@@ -117,7 +119,7 @@ class Monitor:
                 return []
             case MarkEvent(kind=kind, text=text) if self._case:
                 if kind == "rosc":
-                    self._case.resuscitation.rosc_t = self._case.t
+                    self._case.resuscitation.mark_rosc(self._case.t)
                 return [self._message(Event, kind=kind, text=text)]
             case RequestSnippet() if self._case:
                 if not (excerpts := self._snippets.now()):
@@ -165,6 +167,7 @@ class Monitor:
         """Forgets the signal, so that nothing from one patient or patch colours the next."""
         self._path = SignalPath(self._stream, self._settings.removal, self._case.t if self._case else 0.0)
         self._snippets = Snippets()
+        self._recovery = RecoveryTrends(self._stream.highest_hz)
         self._heart_rate = None
         self._scorer = Scorer(self._case.mode_in_effect if self._case else "auto", self._settings.ebri)
 
@@ -187,12 +190,25 @@ class Monitor:
         )
         messages += [reading, self._message(Wave, **wave_fields(step))]
         messages += self._snippet_messages(self._snippets.follow(step))
-        for kind in self._alerts.observe(reading):
-            alert = self._message(Alert, **self._alerts.describe(kind))
-            if alert.active and not alert.acknowledged:
-                self._snippets.plan(alert.topic)
-            messages.append(alert)
+        messages += self._follow_alerts(reading) + self._follow_recovery(case, step)
         return messages + self.close() if case.silent_s >= CLOSE_AFTER_S else messages
+
+    def _follow_alerts(self, reading: Reading) -> list[Message]:
+        changed = self._alerts.observe(reading)
+        for kind in changed:
+            if self._alerts.just_raised(kind):
+                self._snippets.plan(f"alert/{kind}")
+        return self._alert_messages(changed)
+
+    def _follow_recovery(self, case: Checkpoint, step: Step) -> list[Message]:
+        origin, origin_t = case.resuscitation.origin()
+        shown = case.mode_in_effect == "post-arrest"
+        # Minute 5 is the milestones' base, and must not be missed because the crew has not changed mode yet.
+        if shown or origin == "rosc":
+            trends = self._recovery.follow(step, origin_t)
+            if trends and shown:
+                return [self._message(Recovery, origin=origin, origin_t=origin_t, **trends)]
+        return []
 
     def _follow_mode(self, case: Checkpoint) -> list[Message]:
         if case.mode_in_effect == self._scorer.mode:

@@ -1,12 +1,14 @@
 """The course of a resuscitation as the signal shows it: CPR quality, and the phase that `auto` follows."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from gateway.dsp.step import Step
 from gateway.messages import CprQuality, Mode
 from gateway.samples import HOP_S
 
 CONFIRM_S = 1.5  # a false detection, which is brief, must not start a resuscitation
+CONFIRM_AGAIN_S = 5.0  # nor, above all, undo the mark of a return of pulse
 POST_ARREST_AFTER_S = 120.0
 
 
@@ -29,11 +31,23 @@ class Resuscitation:
             self.run_s = self.pause_s = 0
             return self._quality(None, machine=False)
         self.run_s = self.run_s + HOP_S if cancellation.compressing else 0
-        if cancellation.compressing and (self._under_way or self.run_s >= CONFIRM_S):
+        confirm_s = CONFIRM_S if self.phase == "auto" and self.rosc_t is None else CONFIRM_AGAIN_S
+        if cancellation.compressing and (self._under_way or self.run_s >= confirm_s):
             self._compress(step.t)
         elif self.last_compression_t is not None:
             self._rest(step.t, cancellation.quiet_s)
         return self._quality(self.pause_s, machine=cancellation.machine)
+
+    def mark_rosc(self, t: float) -> None:
+        self.rosc_t, self.run_s = t, 0  # the detector may take a moment more to notice the end
+
+    def origin(self) -> tuple[Literal["rosc", "last_compression", "case_start"], float]:
+        """What recovery is timed from, and its t."""
+        if self.rosc_t is not None:
+            return "rosc", self.rosc_t
+        if self.last_compression_t is not None:
+            return "last_compression", self.last_compression_t
+        return "case_start", 0.0
 
     @property
     def _under_way(self) -> bool:

@@ -1,0 +1,114 @@
+"""The live trends of `post-arrest` mode. They describe the EEG, and give no verdict on survival."""
+
+from typing import Any
+
+import numpy as np
+
+from gateway.dsp.recovery import continuity, wavelets
+from gateway.dsp.recovery.milestones import STEADY_MIN, milestones
+from gateway.dsp.recovery.usable import UNSETTLED_HOPS, UsableSignal, segments, stretches
+from gateway.dsp.step import Step
+from gateway.messages import Milestones
+from gateway.samples import HOP_S, RATE_HZ, Floats
+
+PERIOD_S = 10
+SUPPRESSION_S, IQ_S, ENTROPY_S = 60, 30, 10
+LEAST_USABLE_S = 8
+NOISE_RMS_UV = 1.5
+SERIES = ("full", *wavelets.BANDS)
+NEEDED_BANDWIDTH_HZ = {"gamma": 40, "high": 90}
+
+
+class RecoveryTrends:
+    def __init__(self, bandwidth_hz: float) -> None:
+        self._lacking = lacking_bands(min(bandwidth_hz, 50))  # conditioning cuts off there
+        self._signal = UsableSignal(SUPPRESSION_S)
+        self._course = np.empty((0, 1 + len(SERIES)))  # t and each series; three hours at most
+
+    def follow(self, step: Step, origin_t: float) -> dict[str, Any] | None:
+        """The measured fields of a `Recovery` message, when one is due."""
+        self._signal.add(step)
+        if step.t % PERIOD_S:
+            return None
+        minute_uv = self._signal.settled()
+        newest_uv = minute_uv[-IQ_S * RATE_HZ :]
+        reasons: dict[str, str] = {}
+        fields = (
+            _continuity(minute_uv, reasons) | _amplitude(newest_uv, reasons) | _entropies(newest_uv, reasons)
+        )
+        for name in ("siq", "subband_entropy", "wcse"):
+            for band in self._lacking & fields[name].keys():
+                fields[name][band], reasons[f"{name}.{band}"] = None, "beyond_bandwidth"
+        self._remember(step.t, origin_t, [fields["iq"], *(fields["siq"][band] for band in wavelets.BANDS)])
+        return fields | {"milestones": self._milestones(step.t, origin_t, reasons), "reasons": reasons}
+
+    def _remember(self, t: float, origin_t: float, values: list[float | None]) -> None:
+        centre_t = t - UNSETTLED_HOPS * HOP_S - IQ_S / 2
+        self._course = self._course[self._course[:, 0] >= origin_t]
+        if centre_t - origin_t <= 60 * STEADY_MIN[1]:
+            self._course = np.vstack([self._course, np.array([centre_t, *values], dtype=float)])
+
+    def _milestones(self, t: float, origin_t: float, reasons: dict[str, str]) -> dict[str, Milestones]:
+        minutes, found = (self._course[:, 0] - origin_t) / 60, {}
+        for name, series in zip(SERIES, self._course.T[1:], strict=True):
+            found[name], reason = milestones(minutes, series, (t - origin_t) / 60)
+            if reason:
+                reasons[f"milestones.{name}"] = reason
+        return found
+
+
+def lacking_bands(bandwidth_hz: float) -> set[str]:
+    return {band for band, needed_hz in NEEDED_BANDWIDTH_HZ.items() if bandwidth_hz < needed_hz}
+
+
+def usable_stretches(samples_uv: Floats) -> list[Floats]:
+    """Empty unless there is enough to measure."""
+    found = stretches(samples_uv, wavelets.IQ_SHORTEST)
+    return found if sum(map(len, found)) >= LEAST_USABLE_S * RATE_HZ else []
+
+
+def _continuity(minute_uv: Floats, reasons: dict[str, str]) -> dict[str, Any]:
+    if not usable_stretches(minute_uv):
+        return _missing(("suppression_ratio", "bursts_per_min", "continuity"), "too_little_signal", reasons)
+    ratio = round(continuity.suppression_ratio(minute_uv), 1)
+    return {
+        "suppression_ratio": ratio,
+        "bursts_per_min": round(continuity.bursts_per_minute(minute_uv), 1),
+        "continuity": continuity.continuity_class(ratio),
+    }
+
+
+def _amplitude(samples_uv: Floats, reasons: dict[str, str]) -> dict[str, Any]:
+    if not (usable := usable_stretches(samples_uv)):
+        missing = _missing(("iq", "siq", "aeeg_lower_uv", "aeeg_upper_uv"), "too_little_signal", reasons)
+        return missing | {"siq": dict.fromkeys((*wavelets.BANDS, "mean"))}
+    iq, siq = wavelets.information_quantity(usable)
+    lower, upper = continuity.aeeg_margins(samples_uv)
+    return {
+        "iq": round(iq, 3),
+        "siq": _rounded(siq),
+        "aeeg_lower_uv": round(lower, 1),
+        "aeeg_upper_uv": round(upper, 1),
+    }
+
+
+def _entropies(samples_uv: Floats, reasons: dict[str, str]) -> dict[str, Any]:
+    windows = segments(samples_uv, ENTROPY_S * RATE_HZ)
+    # These ignore amplitude, so that the amplifier's noise would pass for a richly complex brain.
+    if not windows or windows[-1].std() < NOISE_RMS_UV:
+        missing = _missing(("subband_entropy", "wcse"), "flat" if windows else "too_little_signal", reasons)
+        return {name: dict.fromkeys(wavelets.LEVELS) for name in missing}
+    newest = windows[-1]
+    return {
+        "subband_entropy": _rounded(wavelets.subband_entropy(newest)),
+        "wcse": _rounded(wavelets.wcse(newest)),
+    }
+
+
+def _missing(names: tuple[str, ...], reason: str, reasons: dict[str, str]) -> dict[str, Any]:
+    reasons.update(dict.fromkeys(names, reason))
+    return dict.fromkeys(names)
+
+
+def _rounded(values: dict[str, float]) -> dict[str, float]:
+    return {name: round(value, 3) for name, value in values.items()}
