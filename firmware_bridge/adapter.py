@@ -4,13 +4,12 @@ Everything here goes over D-Bus, so it needs no privilege beyond BlueZ's own bus
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterator
+from collections.abc import AsyncIterator, Awaitable, Collection, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from os.path import commonprefix
 from typing import Any
 
 from bleak import BleakScanner
-from bleak.args.bluez import BlueZScannerArgs
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData, AdvertisementDataCallback
 from bleak.exc import BleakDBusError, BleakError
@@ -99,17 +98,24 @@ class Adapter:
                 path, powered = self._choose(await self._objects())
                 if not powered:
                     await self._power(path, on=True)
-                options: BlueZScannerArgs = {"adapter": path.rpartition("/")[2]}
-                if address_prefix:  # BlueZ then keeps a street full of phones from waking us
-                    options["filters"] = {"Pattern": address_prefix}
-                scanner = BleakScanner(callback, bluez=options)
-                async with asyncio.timeout(self._call_s):
-                    await scanner.start()
+                # A prefix keeps a street full of phones from waking us. An empty one is not the same as none:
+                # without it, BlueZ hides from this scan whatever another program's prefix excludes.
+                name = path.rpartition("/")[2]
+                scanner = BleakScanner(
+                    callback, bluez={"adapter": name, "filters": {"Pattern": address_prefix}}
+                )
+                await self._in_time(scanner.start())
                 try:
                     yield
-                finally:
-                    async with asyncio.timeout(self._call_s):
-                        await scanner.stop()
+                except BaseException:
+                    with suppress(*FAILURES):  # or a failure to stop would swallow a cancellation
+                        await self._in_time(scanner.stop())
+                    raise
+                await self._in_time(scanner.stop())
+
+    async def _in_time(self, call: Awaitable[None]) -> None:
+        async with asyncio.timeout(self._call_s):
+            await call
 
     def _choose(self, objects: _Objects) -> tuple[str, bool]:
         """The adapter's path, and whether it is on."""

@@ -9,8 +9,8 @@ from typing import NamedTuple, get_args
 
 from firmware_bridge.adapter import Adapter, AdapterError
 from gateway.daemon.config import INSTALLED_CONFIG, load_config
+from gateway.daemon.enrolment import Kind, enrolling, forgetting, recognise, save
 from gateway.errors import InputError
-from gateway.sources.patch_enrolment import Kind, enrolling, forgetting, recognise, save
 from gateway.sources.patch_settings import Device, PatchSettings, normal_adapter, normal_address
 
 _THE_ONLY_ONE = object()

@@ -89,8 +89,8 @@ class PatchReceiver:
     def _place(self, packet: Packet, now_s: float) -> bool:
         # An emulator may run at any speed.
         if not packet.format.simulated and (measured_hz := self._rate_check.wrong_rate_hz(packet, now_s)):
-            detail = f"it samples at about {measured_hz:.0f} Hz, not {packet.format.rate_hz:g} Hz"
-            if self._status.detail is None:
+            detail = f"it samples at about {round(measured_hz, -1):g} Hz, not {packet.format.rate_hz:g} Hz"
+            if detail != self._status.detail:
                 self._report(state="lost", detail=detail)
             return True
         if self._timeline is None or packet.format != self._timeline.format:

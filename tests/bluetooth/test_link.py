@@ -139,6 +139,16 @@ def test_a_killed_bluetoothd_is_reported_and_outlived(bluez, patch, listen, stre
     assert gateway.of(AdapterFault)[-1] == AdapterFault(None)
 
 
+def test_stopping_is_not_undone_by_a_scan_that_fails_to_stop(bluez, patch, listen):
+    patch.advertising = False
+    gateway = listen(patch, timing={"scan_s": 120})
+    wait_until(lambda: bluez.count("StartDiscovery"))
+    bluez.wait_for_advertisements()
+    bluez.fail["StopDiscovery"] = "Failed"
+    gateway.stop()
+    assert bluez.count("StartDiscovery") == 1
+
+
 def test_an_adapter_that_refuses_every_scan_is_reported_and_reset(bluez, patch, listen, streams):
     bluez.stuck = True
     gateway = listen(patch)

@@ -8,6 +8,7 @@ from gateway.cli.main import main
 from gateway.daemon.config import load_config
 from tests.rigs import peripherals
 from tests.rigs.bluez import Peripheral
+from tests.rigs.mosquitto import wait_until
 
 PATCH, OTHER = "C4:7F:51:0A:12:9E", "C4:7F:51:0A:12:00"
 CONFIG = f"""\
@@ -61,6 +62,13 @@ def test_it_lists_what_it_recognises_strongest_first_and_touches_nothing(bluez, 
     assert "Phone" in scan("--all")[1]
     assert bluez.count("Connect") == bluez.count("Disconnect") == 0
     assert config.read_text(encoding="utf-8") == CONFIG
+
+
+def test_it_sees_a_new_patch_while_the_gateway_is_looking_for_its_own(bluez, listen, scan):
+    listen(patch(OTHER), timing={"scan_s": 120})
+    wait_until(lambda: bluez.count("StartDiscovery"))
+    bluez.add(patch())
+    assert PATCH in scan()[1]
 
 
 def test_enrolling_adds_one_line_and_forgetting_takes_it_away(bluez, config, scan):

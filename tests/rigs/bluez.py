@@ -12,7 +12,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from dbus_fast import Message, MessageType, Variant
+from dbus_fast import Message, MessageType, Variant, unpack_variants
 from dbus_fast.aio import MessageBus
 
 from tests.rigs.mosquitto import program
@@ -49,8 +49,8 @@ class BlueZ:
         self.stuck = False  # refuses to scan, until it is switched off
         self._adapters = adapters
         self._objects = {}  # path: (interface, properties)
-        self._scans = {}  # adapter path: address prefix
-        self._pattern = ""
+        self._scans = {}  # (adapter path, client): address prefix, or None
+        self._patterns = {}  # by client
 
     def __enter__(self):
         self._folder = tempfile.TemporaryDirectory()  # a socket's path must be short
@@ -143,7 +143,7 @@ class BlueZ:
         if call.path != "/" and call.path not in self._objects:
             return Message.new_error(call, "org.freedesktop.DBus.Error.UnknownObject", "No such object")
         error = self.fail.get(call.member)
-        if call.member == "StartDiscovery" and (self.stuck or call.path in self._scans):
+        if call.member == "StartDiscovery" and (self.stuck or (call.path, call.sender) in self._scans):
             error = "InProgress"
         if call.member == "StartDiscovery" and not self._objects[call.path][1]["Powered"]:
             error = "NotReady"
@@ -163,14 +163,14 @@ class BlueZ:
             case "Set":
                 self._power(path, call.body[2].value)
             case "SetDiscoveryFilter":
-                self._pattern = call.body[0].get("Pattern", Variant("s", "")).value
+                self._patterns[call.sender] = unpack_variants(call.body[0]).get("Pattern")
             case "StartDiscovery":
-                self._scans[path] = self._pattern
+                self._scans[path, call.sender] = self._patterns.get(call.sender)
                 self._advertise()  # before the reply, so that even the shortest scan hears everything
             case "StopDiscovery":
-                self._scans.pop(path, None)
+                self._scans.pop((path, call.sender), None)
                 for at, (_, values) in self._objects.items():
-                    if values.pop("RSSI", None):
+                    if not self._scans and values.pop("RSSI", None):
                         self._signal(at, PROPERTIES, "PropertiesChanged", "sa{sv}as", DEVICE, {}, ["RSSI"])
             case "RemoveDevice":
                 self._drop(self._at(call.body[0]))
@@ -207,9 +207,11 @@ class BlueZ:
             self._advertise()
 
     def _advertise(self):
-        for adapter, prefix in self._scans.items():
+        """As in BlueZ, once any client gives a pattern, the patterns decide what all of them see."""
+        prefixes = tuple(prefix for prefix in self._scans.values() if prefix is not None) or ""
+        for adapter, _ in self._scans:
             for peripheral in self.peripherals.values():
-                if peripheral.advertising and not peripheral.path and peripheral.address.startswith(prefix):
+                if peripheral.advertising and not peripheral.path and peripheral.address.startswith(prefixes):
                     self._change(self._discover(adapter, peripheral), RSSI=peripheral.rssi)
 
     async def _notify(self, peripheral, uuid, notifications):
