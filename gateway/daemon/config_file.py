@@ -84,7 +84,7 @@ def _respell_value(value: object, kinds: list[Any], path: Path) -> object:
 
 def _suggestion(key: str, prefix: str, model: type[BaseModel], root: type[BaseModel]) -> str:
     # A key that lands under the wrong heading is as common as a slip of the finger.
-    elsewhere = [dotted for dotted in _all_keys(root) if dotted.rpartition(".")[2] == key]
+    elsewhere = [dotted for dotted in all_keys(root) if dotted.rpartition(".")[2] == key]
     if elsewhere:
         sections = [dotted.rpartition(".")[0] for dotted in elsewhere]
         places = [f"under [{name}]" if name else "above the first section" for name in sections]
@@ -94,11 +94,11 @@ def _suggestion(key: str, prefix: str, model: type[BaseModel], root: type[BaseMo
     return f"the keys there are {', '.join(model.model_fields)}"
 
 
-def _all_keys(model: type[BaseModel]) -> Iterator[str]:
+def all_keys(model: type[BaseModel]) -> Iterator[str]:
     for key, field in model.model_fields.items():
         yield key
         if section := _section(list(_kinds(field.annotation))):
-            yield from (f"{key}.{inner}" for inner in _all_keys(section))
+            yield from (f"{key}.{inner}" for inner in all_keys(section))
 
 
 def _kinds(annotation: Any) -> Iterator[Any]:

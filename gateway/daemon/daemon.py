@@ -172,8 +172,14 @@ class Daemon:
 
     def _uplink_fault(self) -> str | None:
         uplink = self._links.uplink
-        if uplink and not uplink.up and (uplink.connection.refused or uplink.down_s > UPLINK_ALERT_AFTER_S):
-            return uplink.connection.fault if uplink.connection.refused else "messages are kept for later"
+        if (
+            uplink
+            and not uplink.up
+            and (uplink.connection.refused_again or uplink.down_s > UPLINK_ALERT_AFTER_S)
+        ):
+            return (
+                uplink.connection.fault if uplink.connection.refused_again else "messages are kept for later"
+            )
         return None
 
     def _status(self, models: dict[str, ModelStatus]) -> Status:

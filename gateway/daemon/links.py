@@ -105,12 +105,12 @@ class Links:
     def _uplink_settled(self) -> bool:
         if self.uplink is None:
             return True
-        if self.uplink.connection.refused:
+        if self.uplink.connection.refused_again:
             raise _unreachable(self.uplink)
         return self.ledger.written and self.uplink.idle and not self.ledger.backlog().messages
 
     def _insist_on_vehicle(self) -> None:
-        if self.vehicle.connection.refused or self.vehicle.down_s > PATIENCE_S:
+        if self.vehicle.connection.refused_again or self.vehicle.down_s > PATIENCE_S:
             raise _unreachable(self.vehicle)
 
     def _change_state(self, courier: Courier) -> None:

@@ -16,7 +16,7 @@ __all__ = ["BrokerSettings", "Connection", "Incoming", "Will"]
 log = logging.getLogger(__name__)
 
 RETRY_S = 1.0  # from the start of one attempt to the next; one that reaches nobody costs no data
-MAX_RETRY_REFUSED_S = 60.0  # a refused TLS handshake costs kilobytes of mobile data each time
+MAX_RETRY_REFUSED_S = 30.0  # a refused TLS handshake costs kilobytes of mobile data each time
 OUT_OF_DATE = {9, 10}  # OpenSSL's codes for a certificate that is not yet valid, or has expired
 
 
@@ -43,7 +43,7 @@ class Connection:
         self.settings = settings
         self.connected = False  # and subscribed
         self.fault: str | None = None  # why not, once an attempt has failed
-        self.refused = False  # the fault lies in the credentials, so waiting is unlikely to mend it
+        self._refusals = 0  # in a row
         self._client_id, self._subscriptions, self._will = client_id, subscriptions, will
         self._on_message, self._on_state, self._persistent = on_message, on_state, persistent
         self._credentials = settings.password(), settings.tls_context()
@@ -64,6 +64,16 @@ class Connection:
     @property
     def alive(self) -> bool:
         return self._thread.is_alive()
+
+    @property
+    def refused(self) -> bool:
+        """The fault seems to lie in the credentials, so that waiting will not mend it."""
+        return self._refusals > 0 and not self.connected
+
+    @property
+    def refused_again(self) -> bool:
+        """Once is no proof: a link that is cut during the login can look the same."""
+        return self.refused and self._refusals > 1
 
     def publish(
         self,
@@ -91,12 +101,12 @@ class Connection:
                 self._note(error)
             if self.connected:
                 self.connected = False
-                self._on_state(False)
-            pause_s = min(2 * pause_s, MAX_RETRY_REFUSED_S) if self.refused else RETRY_S
+                self._report_loss()
+            pause_s = min(2 * pause_s, MAX_RETRY_REFUSED_S) if self.refused_again else RETRY_S
             self._stopping.wait(started + pause_s - time.monotonic())
 
     def _hold_session(self) -> None:
-        if self.refused:  # someone may have put new files in place
+        if self._refusals:  # someone may have put new files in place
             self._credentials = self.settings.password(), self.settings.tls_context()
         self._session = session = Session(self.settings, self._client_id, persistent=self._persistent)
         try:
@@ -109,8 +119,14 @@ class Connection:
 
     def _become_ready(self) -> None:
         log.info("%s: connected", self.settings.url)
-        self.connected, self.fault, self.refused = True, None, False
+        self.connected, self.fault = True, None
         self._on_state(True)
+
+    def _report_loss(self) -> None:
+        try:
+            self._on_state(False)
+        except Exception:
+            log.exception("%s: the loss of the link could not be handled", self.settings.url)
 
     def _handle(self, incoming: Incoming) -> None:
         try:
@@ -125,7 +141,8 @@ class Connection:
         if fault != self.fault:  # once, not every second for months
             log.warning("%s: %s; retrying", self.settings.url, fault)
         cut = isinstance(error, ssl.SSLEOFError | ssl.SSLZeroReturnError | ssl.SSLSyscallError)
-        self.refused = isinstance(error, Refused | ssl.SSLError | InputError) and not cut
+        refusal = isinstance(error, Refused | ssl.SSLError | InputError) and not cut
+        self._refusals = self._refusals + 1 if refusal else 0
         self.fault = fault
 
 

@@ -102,6 +102,9 @@ class Session:
             alive = self._exchange()
             while self._calls:
                 self._calls.popleft()()
+            if not alive and self._settings.uses_tls and not self._accepted:
+                # In TLS 1.3 the handshake seems to succeed, and this is all that the client learns.
+                raise Refused("the broker hung up after the TLS handshake: check cert_file and key_file")
             if not alive:
                 raise ConnectionError("the connection was closed")
         self._say_goodbye()

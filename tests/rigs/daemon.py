@@ -6,14 +6,18 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
+from gateway.daemon.config import load_config
+from gateway.daemon.daemon import serve
 from gateway.messages import PatchStatus
 from gateway.samples import HOP_S, RATE_HZ, Block, Stream
+from tests.rigs.mosquitto import wait_until
 
 ROOT = Path(__file__).parents[2]
 GATEWAY = "amb-12"
@@ -42,9 +46,9 @@ def cli(*arguments, **options):
 
 
 class Gateway:
-    """`eeg-gateway run`. With no `speed` there is no patch; after `hang_after_s` its link stops working."""
+    """`eeg-gateway run`. With no `speed` there is no patch."""
 
-    def __init__(self, config, speed=4, hang_after_s="inf", env=None):
+    def __init__(self, config, speed=4):
         self.log = config.with_name("gateway.log")
         self._command = [
             sys.executable,
@@ -52,13 +56,11 @@ class Gateway:
             "tests.rigs.daemon",
             config,
             str(speed or 0),
-            str(hang_after_s),
         ]
-        self._env = os.environ | (env or {})
 
     def start(self):
         with self.log.open("a") as log:
-            self.process = subprocess.Popen(self._command, stderr=log, cwd=ROOT, env=self._env)
+            self.process = subprocess.Popen(self._command, stderr=log, cwd=ROOT)
         return self
 
     def kill(self):
@@ -74,6 +76,55 @@ class Gateway:
     def __exit__(self, *_):
         self.kill()
         assert "Traceback" not in self.log.read_text(), self.log.read_text()
+
+
+class Served:
+    """`serve` on a thread of this process, fed by hand. Leaving the block cancels it, like SIGTERM."""
+
+    def __init__(self, config, source="live"):
+        self._config, self._source = load_config(config), source
+        self._loop = asyncio.new_event_loop()
+        self._events = asyncio.Queue()
+        self._seeds = itertools.count()
+
+    def __enter__(self):
+        self._task = self._loop.create_task(serve(self._config, self._yield_events(), source=self._source))
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._loop.call_soon_threadsafe(self._task.cancel)
+        self._thread.join()
+        self._loop.close()
+        if not self._task.cancelled():
+            self._task.result()
+
+    def give(self, *events):
+        for event in events:
+            self._loop.call_soon_threadsafe(self._events.put_nowait, event)
+
+    def stream(self, seconds):
+        hops = range(round(seconds / HOP_S))
+        self.give(Stream(RATE_HZ), *(Block(eeg_uv(HOP_S, next(self._seeds))) for _ in hops))
+
+    def trickle(self):
+        """For use in a wait: a little more signal, unless the last is still queued."""
+        time.sleep(0.03)
+        if self._events.empty():
+            self.stream(HOP_S)
+
+    def finish(self):
+        """Ends the events, and waits until all is delivered."""
+        self.give(None)
+        wait_until(self._task.done, what="the last delivery")
+
+    def _run(self):
+        self._loop.run_until_complete(asyncio.wait([self._task]))
+
+    async def _yield_events(self):
+        while (event := await self._events.get()) is not None:
+            yield event
 
 
 def stored_messages(subscriber):
@@ -104,12 +155,26 @@ def latest(subscriber, below):
     return (subscriber.payloads(below) or [defaultdict(lambda: None)])[-1]
 
 
-async def _patch(speed, hang_after_s):
+def send(subscriber, below, payload, **options):
+    payload = json.dumps(payload) if isinstance(payload, dict) else payload
+    subscriber.client.publish(f"eeg/v1/{GATEWAY}/{below}", payload, qos=1, **options).wait_for_publish(60)
+
+
+def online(subscriber):
+    return wait_until(lambda: latest(subscriber, "status")["state"] == "online", what="an online status")
+
+
+def alert(subscriber, kind, active=True):
+    wait_until(lambda: latest(subscriber, f"alert/{kind}")["active"] is active, what=f"{kind} to be {active}")
+    return latest(subscriber, f"alert/{kind}")
+
+
+async def _patch(speed):
     if speed:
         yield PatchStatus(state="streaming", name="Stand-in", battery=80)
         yield Stream(RATE_HZ)
         began = time.monotonic()
-        for hop in itertools.takewhile(lambda hop: hop * HOP_S <= hang_after_s, itertools.count(1)):
+        for hop in itertools.count(1):
             await asyncio.sleep(began + hop * HOP_S / speed - time.monotonic())
             yield Block(eeg_uv(HOP_S, seed=[os.getpid(), hop]))
     await asyncio.Event().wait()
@@ -118,5 +183,5 @@ async def _patch(speed, hang_after_s):
 if __name__ == "__main__":
     from gateway.cli import main, run
 
-    run.patch_events = lambda _settings: _patch(float(sys.argv[2]), float(sys.argv[3]))
+    run.patch_events = lambda _settings: _patch(float(sys.argv[2]))
     sys.exit(main.main(["run", "--config", sys.argv[1]]))

@@ -3,7 +3,10 @@
 import contextlib
 import selectors
 import socket
+import struct
 import threading
+
+HEADER_BYTES = 52  # IPv4, and TCP with timestamps
 
 
 class Proxy:
@@ -14,7 +17,7 @@ class Proxy:
 
     def __init__(self, target_port):
         self.state = "open"
-        self.bytes = self.segments = self.connections = 0
+        self.connections = 0
         self._target_port = target_port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
@@ -33,6 +36,12 @@ class Proxy:
         self.state = "closed"
         self._thread.join()
 
+    def wire_bytes(self):
+        """Both ways on the newest connection, with headers, by the kernel's count."""
+        info = self._newest.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 144)
+        sent, received, segments_out, segments_in = struct.unpack_from("QQII", info, 120)
+        return sent + received + HEADER_BYTES * (segments_out + segments_in)
+
     def _run(self):
         while self.state != "closed":
             ready = self._selector.select(0.02)
@@ -49,7 +58,7 @@ class Proxy:
 
     def _accept(self):
         near, _ = self._listener.accept()
-        self.connections += 1
+        self.connections, self._newest = self.connections + 1, near
         far = socket.socket()
         if self.state == "cut" or far.connect_ex(("127.0.0.1", self._target_port)):
             near.close()
@@ -71,8 +80,6 @@ class Proxy:
             if link not in self._dead:
                 self._drop(peer)
         elif link not in self._dead:
-            self.bytes += len(data)
-            self.segments += 1
             with contextlib.suppress(OSError):
                 peer.sendall(data)
 

@@ -1,0 +1,126 @@
+import random
+import sqlite3
+
+import pytest
+
+from gateway.storage import outbox_guard
+from gateway.storage.outbox import PAGE_BYTES, Entry, Outbox
+from gateway.storage.outbox_guard import FILE_NAME, GuardedOutbox
+
+ROOMY = 10**8
+
+
+def entry(topic, number=0, size=500):
+    return Entry(topic, float(number), random.Random(number).randbytes(size))
+
+
+def contents(folder):
+    guarded = GuardedOutbox(folder, ROOMY)
+    try:
+        return list(guarded.commit([], [], guarded.bookmark, fetch=1000).fetched.values()), guarded.bookmark
+    finally:
+        guarded.close()
+
+
+def filled(folder, count=100):
+    guarded = GuardedOutbox(folder, ROOMY)
+    guarded.commit([entry("reading", number) for number in range(count)], [], b"bookmark")
+    guarded.close()
+    return folder / FILE_NAME
+
+
+def test_a_message_stays_until_delivered_and_alerts_come_first(tmp_path):
+    entries = [
+        entry(topic, n) for n, topic in enumerate(["snippet", "reading", "reading", "alert/x", "reading"])
+    ]
+    guarded = GuardedOutbox(tmp_path, ROOMY)
+    ids = guarded.commit(entries, [], b"one").ids
+    receipt = guarded.commit([], [ids[2]], b"two")
+    guarded.close()
+    assert (receipt.count, receipt.oldest_wall_s) == (4, 0)
+    assert contents(tmp_path) == ([entries[3], entries[1], entries[4], entries[0]], b"two")
+
+
+def test_the_quota_sheds_snippets_then_the_oldest_scores_and_never_alerts(tmp_path):
+    outbox = Outbox(tmp_path / FILE_NAME, 100_000)
+    outbox.commit([entry("alert/x"), entry("event"), *(entry("reading", n) for n in range(20))], [], None)
+    outbox.commit([entry("snippet", n, 10_000) for n in range(20)], [], None)
+    assert set(outbox.shed) == {"snippet"}
+    for number in range(20, 400, 20):
+        outbox.commit([entry("reading", number + n) for n in range(20)], [], None)
+    kept = list(outbox.first(1000).values())
+    assert [each.topic for each in kept[:2]] == ["alert/x", "event"]
+    assert [each.wall_s for each in kept[2:]] == list(range(outbox.shed["reading"], 400))
+    outbox.commit([entry("alert/x", n) for n in range(400)], [], None)
+    outbox.close()
+    outbox = Outbox(tmp_path / FILE_NAME, 100_000)
+    assert (outbox.count, outbox.shed) == (402, {"snippet": 20, "reading": 400})
+    outbox.close()
+
+
+def test_it_does_not_grow_while_messages_are_acknowledged():
+    outbox, ids = Outbox(None, ROOMY), []
+    for number in range(2000):
+        ids = outbox.commit([entry("reading", number)] * 3, ids, b"bookmark")
+    assert outbox._pragma("page_count") < 12
+    outbox.close()
+
+
+def zeroed(path):
+    path.write_bytes(bytes(path.stat().st_size))
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[: 20 * PAGE_BYTES])
+
+
+def holed(path):
+    content = path.read_bytes()
+    path.write_bytes(content[: 20 * PAGE_BYTES] + b"\xff" * 5 * PAGE_BYTES + content[25 * PAGE_BYTES :])
+
+
+def altered_by(statement):
+    def alter(path):
+        database = sqlite3.connect(path)
+        database.executescript(statement)
+        database.close()
+
+    return alter
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [zeroed, cut_short, holed, altered_by("PRAGMA user_version = 2"), altered_by("DELETE FROM state")],
+)
+def test_a_damaged_file_is_set_aside_and_a_new_one_takes_over(tmp_path, damage):
+    damage(filled(tmp_path))
+    guarded = GuardedOutbox(tmp_path, ROOMY)
+    guarded.commit([entry("event")], [], b"new", fetch=1000)
+    assert "set aside" in guarded.fault
+    guarded.close()
+    assert (tmp_path / "outbox-damaged.sqlite3").stat().st_size > 10 * PAGE_BYTES
+    assert contents(tmp_path) == ([entry("event")], b"new")
+
+
+def test_one_rotten_payload_is_counted_and_the_rest_are_delivered(tmp_path):
+    altered_by("UPDATE message SET payload = x'789c0000' WHERE wall_s = 7")(filled(tmp_path))
+    guarded = GuardedOutbox(tmp_path, ROOMY)
+    receipt = guarded.commit([], [], None, fetch=1000)
+    guarded.close()
+    assert (len(receipt.fetched), receipt.count, receipt.shed) == (99, 99, {"damaged": 1})
+
+
+@pytest.mark.parametrize("obstacle", ["max_page_count = 1", "query_only = ON"])
+def test_memory_stands_in_for_a_full_or_read_only_file_and_nothing_is_lost(tmp_path, monkeypatch, obstacle):
+    monkeypatch.setattr(outbox_guard, "RETRY_S", 0)
+    filled(tmp_path, 3)
+    guarded = GuardedOutbox(tmp_path, ROOMY)
+    guarded._store._db.execute(f"PRAGMA {obstacle}")
+    assert guarded.commit([entry("reading", 3, 9000)], [], b"newer").renumbered
+    assert "cannot be written" in guarded.fault
+    assert contents(tmp_path)[1] is None, "a restart now must not resume from the older bookmark"
+    assert guarded.commit([entry("reading", 4)], [], b"newest").renumbered
+    assert guarded.fault is None
+    guarded.close()
+    entries, bookmark = contents(tmp_path)
+    assert ([each.wall_s for each in entries], bookmark) == ([0, 1, 2, 3, 4], b"newest")
