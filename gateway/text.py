@@ -68,7 +68,16 @@ def read_text(path: Path) -> str:
         size += len(line)
         if size > MAX_TEXT_BYTES:
             raise InputError(f"{path} is larger than the limit of {MAX_TEXT_BYTES // 2**20} MB")
+    _refuse_other_code_pages(path)
     return "".join(lines).removesuffix("\x1a")  # the end-of-file mark of DOS tools
+
+
+def _refuse_other_code_pages(path: Path) -> None:
+    """Western words have few accents in a row. More mean another script, whose code page cannot be told."""
+    for number, line in enumerate(path.read_bytes().splitlines() if _encoding(path) == "utf-8" else (), 1):
+        undecoded = line.decode("utf-8", "replace").partition("#")[0]
+        if "\ufffd" in undecoded and re.search(rb"[\x80-\xff]{3}", line.partition(b"#")[0]):
+            raise InputError(f"{path}, line {number}: the text is in an unknown code page; save it as UTF-8")
 
 
 def _encoding(path: Path) -> str:

@@ -12,9 +12,7 @@ from pydantic import TypeAdapter
 from gateway.messages import COMMANDS, MESSAGES, Command, Message
 from gateway.samples import Block, Floats, Stream
 
-# Values that are not whole steps of a converter are kept to about a nanovolt.
-_FALLBACK_STEP = 2.0**-10
-_FINEST_STEP = 2.0**-20
+FINEST_STEP = 2.0**-20  # µV or g; so fine because entropy counts samples in bins, where a hair can matter
 _LARGEST = 2.0**30
 _LENGTHS = struct.Struct("<II")  # of an entry's JSON and of the bytes that follow it
 _SCALE = struct.Struct("<dd")  # a column's lowest value and its step
@@ -120,16 +118,16 @@ def _unpack_column(data: bytes, rows: int) -> Floats:
     unsigned = planes.reshape(8, rows).T.copy().view("<i8").reshape(-1)
     values = lowest + step * np.cumsum(unsigned >> 1 ^ -(unsigned & 1))
     # Rounded, so that equal samples in different frames come back equal: clipping is found that way.
-    values = np.round(values / _FINEST_STEP) * _FINEST_STEP
+    values = np.round(values / FINEST_STEP) * FINEST_STEP
     return np.where(np.unpackbits(missing, count=rows), np.nan, values)
 
 
 def _lattice(values: Floats) -> tuple[float, float]:
-    """The lowest value and the converter's step, which keeps real samples exactly and in far fewer bits."""
+    """The lowest value and the converter's step, with which real samples need far fewer bits."""
     levels = np.unique(values)
-    if len(levels) > 1 and (nearest := np.diff(levels).min()) > _FINEST_STEP:
+    if len(levels) > 1 and (nearest := np.diff(levels).min()) > FINEST_STEP:
         heights = levels - levels[0]
         step = heights[-1] / round(heights[-1] / nearest)
-        if np.abs(heights - np.round(heights / step) * step).max() < _FINEST_STEP / 16:
+        if np.abs(heights - np.round(heights / step) * step).max() < FINEST_STEP / 16:
             return float(levels[0]), float(step)
-    return 0.0, _FALLBACK_STEP
+    return 0.0, FINEST_STEP

@@ -17,7 +17,7 @@ from gateway.sources.files.contents import Annotation
 from gateway.sources.files.edf import GAP_TEXT
 from gateway.sources.files.edf_writer import Spans, Trace, sample_bits, write_edf
 from gateway.sources.files.own_export import Manifest, command_text
-from gateway.storage.case_entries import Samples, TimedCommand, as_table
+from gateway.storage.case_entries import FINEST_STEP, Samples, TimedCommand, as_table
 from gateway.storage.cases import describe_case, read_entries
 
 LEAD_OFF_TEXT = "BAD_LEAD_OFF"
@@ -140,6 +140,7 @@ class _Survey:
         start: datetime | None,
     ) -> Exported:
         stream, samples, bits = self.run.stream, self.run.samples, sample_bits(path)
+        widest_uv = np.nan_to_num(self._highs - self._lows).max()
         manifest = Manifest(
             case=case,
             stream=stream,
@@ -148,23 +149,24 @@ class _Survey:
             samples=samples,
             accelerometer=not np.isnan(self._lows[self._channels : self._channels + 3]).all(),
             lead_off=bool(self._highs[self._channels + 3 :].any()),
+            residuals=1 if 2 * widest_uv / 4**bits < FINEST_STEP else 2,
         )
         measured, residuals, flags = manifest.labels()
         traces = [
             _covering(label, "uV" if n < self._channels else "g", self._lows[n], self._highs[n], bits)
             for n, label in enumerate(measured)
         ]
-        fine = [_residual(label, trace) for label, trace in zip(residuals, traces, strict=True)]
+        for n, label in enumerate(residuals):
+            traces.append(_residual(label, traces[n]))
 
         def chunks() -> Iterator[Floats]:
             left = samples
-            for whole in tables:
-                table = whole[:left]
-                rest = [table[:, n] - trace.stored(table[:, n]) for n, trace in enumerate(traces)]
-                yield np.column_stack(
-                    [table[:, : len(traces)], *rest, table[:, table.shape[1] - len(flags) :]]
-                )
-                left -= len(table)
+            for table in tables:
+                columns = list(table[:left, : len(measured)].T)
+                for n in range(len(residuals)):
+                    columns.append(columns[n] - traces[n].stored(columns[n]))
+                yield np.column_stack([*columns, table[:left, table.shape[1] - len(flags) :]])
+                left -= len(columns[0])
 
         gaps = self._gaps.annotations()
         marks = [] if stream.source == "live" else [Annotation(0, f"{stream.source} input, not live")]
@@ -175,7 +177,7 @@ class _Survey:
             *gaps,
             *self._lead_off.annotations(),
         ]
-        signals = [*traces, *fine, *(Trace(label, "", -1, 1, bits) for label in flags)]
+        signals = [*traces, *(Trace(label, "", -1, 1, bits) for label in flags)]
         write_edf(path, signals, stream.rate_hz, samples, chunks(), annotations, manifest.start)
         gap_s = sum(gap.duration_s or 0 for gap in gaps)
         return Exported(path, samples / stream.rate_hz, gap_s, max(t.step for t in traces[: self._channels]))

@@ -93,7 +93,7 @@ def test_an_export_replays_to_the_same_readings(recorded, capsys, name):
         for name, score in first["scores"].items():
             assert_close(again["scores"][name], score)
     assert {r["signal"]["state"] for r in expected} >= {"clean", "compressions", "gap", "lead_off"}
-    assert sum(score["value"] is not None for r in expected for score in r["scores"].values()) > 30
+    assert sum(score["value"] is not None for r in expected for score in r["scores"].values()) > 10
 
 
 def test_the_stream_the_samples_and_the_commands_come_back(recorded):

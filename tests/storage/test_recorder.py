@@ -24,7 +24,7 @@ from gateway.storage.recorder import Recorder, RecordingSettings
 from tests.rigs.recorded_cases import monitor_and_record, noise, recorded_uv, until
 
 STREAM = Stream(250)
-NANOVOLT = 1e-3
+PICOVOLT = 1e-6
 
 
 @pytest.fixture
@@ -85,9 +85,9 @@ def test_a_converters_samples_come_back_exactly_with_lead_off_and_acceleration()
 @given(
     arrays(float, st.tuples(st.integers(1, 40), st.just(1)), elements=st.floats(-1e9, 1e9) | st.just(np.nan))
 )
-def test_any_samples_come_back_within_a_nanovolt(eeg_uv):
+def test_any_samples_come_back_within_a_picovolt(eeg_uv):
     (entry,) = decode(encode([Samples(1, STREAM, Block(eeg_uv))]))
-    np.testing.assert_allclose(entry.block.eeg_uv, eeg_uv, atol=NANOVOLT, rtol=0)
+    np.testing.assert_allclose(entry.block.eeg_uv, eeg_uv, atol=PICOVOLT, rtol=0)
 
 
 def test_less_than_two_seconds_ever_wait_for_a_sync(folder, monkeypatch):
@@ -111,7 +111,7 @@ def test_the_last_samples_are_written_when_no_more_come(folder, recorder):
 def test_every_synced_frame_survives_a_power_cut(folder, frames):
     write_frames(folder, frames)
     expected = np.concatenate([noise(1.5, seed=n).eeg_uv for n in range(frames)])
-    np.testing.assert_allclose(recorded_uv(folder, "a"), expected, atol=NANOVOLT)
+    np.testing.assert_allclose(recorded_uv(folder, "a"), expected, atol=PICOVOLT)
     (summary,) = list_cases(folder)
     assert (summary.duration_s, summary.closed) == (1.5 * frames, False)
 
@@ -179,7 +179,7 @@ def test_a_failing_disk_is_a_fault_and_nothing_is_lost_once_it_recovers(
         recorder.samples("a", STREAM, block[1000:])
     until(lambda: recorder.fault is None)
     recorder.close()
-    np.testing.assert_allclose(recorded_uv(folder, "a"), block.eeg_uv, atol=NANOVOLT)
+    np.testing.assert_allclose(recorded_uv(folder, "a"), block.eeg_uv, atol=PICOVOLT)
     assert len(find_parts(folder)) == 2
 
 
@@ -218,7 +218,7 @@ def test_a_folder_deleted_under_the_recorder_is_made_again(folder, recorder):
 
 def test_the_oldest_cases_go_first_whatever_the_clock_said(folder):
     for case in "cba":
-        record(folder, case, 700)
+        record(folder, case, 450)
     os.utime(find_parts(folder)[-1].path("rec"), (0, 0))
     record(folder, "d", 1, max_mb=1)
     assert [case.case for case in list_cases(folder)] == ["b", "a", "d"]

@@ -25,7 +25,7 @@ def _words(label: str) -> list[str]:
 def _rank(signal: Signal) -> int | None:
     """Lower is nearer the forehead; None is not EEG."""
     words = _words(signal.label)
-    if _axis(signal) is not None or any(_OTHER_SIGNAL.fullmatch(word) for word in words):
+    if axis_of(signal.label) is not None or any(_OTHER_SIGNAL.fullmatch(word) for word in words):
         return None
     sites = FOREHEAD + _FRONTAL
     for word in words:
@@ -75,12 +75,13 @@ def find_channel(signals: Sequence[Signal], name: str) -> int:
 
 def accelerometer(signals: Sequence[Signal]) -> list[int]:
     """The x, y and z signals, or none unless all three are there."""
-    axes = [_axis(signal) for signal in signals]
+    axes = [axis_of(signal.label) for signal in signals]
     return [axes.index(axis) for axis in range(3)] if {0, 1, 2} <= set(axes) else []
 
 
-def _axis(signal: Signal) -> int | None:
-    match = _AXIS.fullmatch("".join(_words(signal.label)))
+def axis_of(label: str) -> int | None:
+    """0, 1 or 2 for an accelerometer's x, y or z."""
+    match = _AXIS.fullmatch("".join(_words(label)))
     if match is None or match[0] in ("a0", "a1", "a2"):  # A1 and A2 are the ear electrodes
         return None
     return "xyz012".index(match[1]) % 3

@@ -1,7 +1,7 @@
 """What `cases export` adds to an EDF+ file so that it replays exactly, and reading that back.
 
 Sixteen bits cannot hold both an electrode's drift and a flat brain's microvolts, so each signal has a
-second one with what rounding took from it. An annotation describes the stream; others repeat the commands.
+residual with what rounding took from it. An annotation describes the stream; others repeat the commands.
 """
 
 import json
@@ -32,6 +32,7 @@ class Manifest(BaseModel):
     samples: int = Field(ge=0)  # the last record is padded beyond them
     accelerometer: bool
     lead_off: bool
+    residuals: Literal[1, 2]  # for each measured signal; the second holds what the first left
 
     def text(self) -> str:
         return _MANIFEST + json.dumps(self.model_dump(mode="json"), separators=(",", ":"))
@@ -40,7 +41,7 @@ class Manifest(BaseModel):
         """The file's signals in order: those that were measured, their residuals, and the lead-off flags."""
         names = [name if name.startswith("EEG") else f"EEG {name}" for name in self.stream.channels]
         measured = names + [f"Accel {axis}" for axis in "XYZ" if self.accelerometer]
-        residuals = [f"Residual {n + 1}" for n in range(len(measured))]
+        residuals = [f"Residual {n + 1}" for n in range(self.residuals * len(measured))]
         return measured, residuals, [f"Lead-off {n + 1}" for n in range(len(names)) if self.lead_off]
 
 
@@ -100,8 +101,10 @@ def restore(
         for chunk in contents.read(range(len(contents.signals))):
             if isinstance(chunk, Gap):
                 raise FormatError("it is an exported case, but another program has cut pieces out of it")
-            coarse, fine, flags = np.hsplit(np.column_stack(chunk)[:left], [measured, 2 * measured])
-            values = coarse + np.nan_to_num(fine)
+            coarse, fine, flags = np.hsplit(
+                np.column_stack(chunk)[:left], [measured, measured * (1 + manifest.residuals)]
+            )
+            values = coarse + np.nan_to_num(fine).reshape(-1, manifest.residuals, measured).sum(axis=1)
             accel_g = values[:, count:] if manifest.accelerometer else None
             block = Block(values[:, :count], flags > 0.5 if manifest.lead_off else None, accel_g)
             yield from (block[first : first + BLOCK_SAMPLES] for first in range(0, len(block), BLOCK_SAMPLES))

@@ -31,7 +31,8 @@ from gateway.sources.files.table_timing import (
 
 HEAD_ROWS = 8000  # from which the layout and the rate are judged
 HEAD_CELLS = 400_000
-RATE_TOLERANCE = 0.015  # 250 and 256 Hz differ by 2.4 %
+# How far a stated rate may be from the measured one. 250 and 256 Hz differ by 2.4 %.
+STEADY_TOLERANCE, BURST_TOLERANCE = 0.015, 0.075
 
 
 def open_table(path: Path, rate_hz: float | None) -> Contents:
@@ -68,27 +69,33 @@ class _Table:
         layout = self._layout
         expected_hz = given_hz or layout.rate_hz
         timed = head[:0] if layout.time is None else head[np.isfinite(head[:, layout.time])]
-        if len(timed) < 2 or np.ptp(timed[:, layout.time]) == 0:
-            if expected_hz is None:
-                raise FormatError(
-                    "it gives neither its sampling rate nor a time for each row; pass --rate HZ"
+        if len(timed) > 1:
+            times, counted = self._unwrap(timed[:, layout.time]), self._counted(timed[:, layout.counter or 0])
+            if per_unit := measure_rate(times, counted):
+                self._time_unit_s = layout.time_unit_s or self._guess_time_unit(
+                    times[0], per_unit, expected_hz
                 )
-            return layout.rate_hz or expected_hz
-        counted = self._counted(timed[:, layout.counter or 0])
-        times = self._unwrap(timed[:, layout.time])
-        per_unit = measure_rate(times, counted)
-        if per_unit is None and times[-1] < times[0]:
-            raise FormatError("its time column runs backwards; sort the rows by time")
-        if per_unit is None and expected_hz is None:
-            raise FormatError("its time column is too coarse to give the sampling rate; pass --rate HZ")
-        per_unit = per_unit or expected_hz or math.nan
-        self._time_unit_s = layout.time_unit_s or self._guess_time_unit(times[0], per_unit, expected_hz)
-        times_s, measured_hz = times * self._time_unit_s, per_unit / self._time_unit_s
-        if 1e9 < times_s[0] < 1e10 and layout.time not in self._grid.clocks:
+                return self._set_clock(
+                    times * self._time_unit_s, counted, per_unit / self._time_unit_s, given_hz
+                )
+            if times[-1] < times[0]:
+                raise FormatError("its time column runs backwards; sort the rows by time")
+        if expected_hz is None:
+            raise FormatError("it gives neither its sampling rate nor times that show it; pass --rate HZ")
+        return layout.rate_hz or expected_hz
+
+    def _set_clock(
+        self, times_s: Floats, counted: Floats, measured_hz: float, given_hz: float | None
+    ) -> float:
+        """Settles the rate, and whether the time stamps can be believed."""
+        if 1e9 < times_s[0] < 1e10 and self._layout.time not in self._grid.clocks:
             self._start = datetime.fromtimestamp(times_s[0], UTC)
-        steady = fit_clock(times_s, counted, measured_hz).jitter_rows == 0.5
-        rate_hz = expected_hz or nominal_rate(measured_hz, steady)
-        if not math.isclose(rate_hz, measured_hz, rel_tol=RATE_TOLERANCE if steady else 5 * RATE_TOLERANCE):
+        steady = fit_clock(times_s, counted, measured_hz).steady
+        rate_hz = given_hz or self._layout.rate_hz
+        if not rate_hz:
+            rate_hz = nominal_rate(measured_hz, steady)
+            self._notes.append("rate from the time column")
+        elif not math.isclose(rate_hz, measured_hz, rel_tol=STEADY_TOLERANCE if steady else BURST_TOLERANCE):
             if given_hz:
                 raise FormatError(
                     f"its time column gives {measured_hz:.4g} Hz, not {given_hz:g}; check --rate"
@@ -98,8 +105,6 @@ class _Table:
                 " ignored; if they are right, pass --rate"
             )
             return rate_hz
-        if expected_hz is None:
-            self._notes.append("rate from the time column")
         self._clock = fit_clock(times_s, counted, rate_hz)
         return rate_hz
 
@@ -154,7 +159,7 @@ class _Table:
         wanted = [*columns, columns[0] if counter is None else counter, columns[0] if time is None else time]
         waiting = np.empty((0, len(wanted)))
         skip = self._dummy_rows
-        for batch in self._grid.batches(wanted, self._warnings):
+        for batch in self._grid.batches(wanted, self._warnings, timed=bool(self._clock or self._counter)):
             waiting, skip = np.concatenate([waiting, batch[skip:]]), 0
             if (ready := len(waiting) - CATCH_UP_ROWS) > 2 * CATCH_UP_ROWS:
                 yield waiting[:ready, :-2], self._missing(waiting[:, -2], waiting[:, -1])[:ready]
@@ -173,7 +178,7 @@ class _Table:
             before, after = times_s[back[0] : back[0] + 2]
             raise FormatError(f"its time goes back from {before:.3f} to {after:.3f} s; split the file there")
         extra = self._clock.missing(times_s, counted)
-        if self._clock.jitter_rows == 0.5 and (np.diff(times_s) <= 0).any():
+        if self._clock.steady and (np.diff(times_s) <= 0).any():
             warn_once(self._warnings, "some time stamps repeat or step back; the rows are read in file order")
         if self._counter:  # the stamps only say how often the counter went round
             cycle = (self._counter.modulus or 1) * self._counter.rows_per_count

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gateway.samples import Floats
+from gateway.sources.files.channels import axis_of
 from gateway.sources.files.contents import FormatError
 from gateway.sources.files.table_text import Grid
 from gateway.sources.files.table_timing import learn_counter
@@ -57,7 +58,8 @@ class Layout:
 def find_layout(grid: Grid, head: Floats) -> Layout:
     """`head` holds the first rows, with NaN in columns of text."""
     preamble = "".join(grid.preamble).casefold()
-    if re.search(r"%\s*(openbci|obci) ", preamble):
+    as_saved = grid.header is None or column_key(grid.header[0]) in ("sample_index", "sampleindex")
+    if as_saved and re.search(r"%\s*(openbci|obci) ", preamble):
         layout = _openbci(grid, head, preamble)
     elif grid.header is None and grid.width >= 4 and _is_unix_time(head[:, -2]):
         layout = _brainflow(head)
@@ -125,10 +127,12 @@ def _add_board(layout: Layout, head: Floats, channels: int, accel: bool) -> None
 def _plain(grid: Grid, head: Floats, preamble: str) -> Layout:
     header = grid.header or []
     keys = [column_key(name) for name in header]
-    muse = keys[:1] == ["timestamps"] and "af7" in keys
+    muse = {"timestamps", "af7"} <= set(keys)
     layout = Layout("muselsl" if muse else "table", limits_uv=MUSE_LIMITS_UV if muse else None)
     stated = re.search(r"\bunits?\b\W*?[\s:=,;\"]+([^\s,;\"]+)", preamble)
-    table_unit = stated[1] if stated and microvolts_per(stated[1]) else "uV" if muse else ""
+    table_unit = stated[1] if stated and microvolts_per(stated[1]) else ""
+    if muse or "exg_channel_0" in keys:  # the second is an OpenBCI file that someone has tidied
+        table_unit = table_unit or "uV"
     for column in sorted(grid.numeric + grid.clocks):
         words = keys[column].split("_") if column < len(keys) else []
         leads = column == 0 and grid.width > 1
@@ -144,7 +148,7 @@ def _plain(grid: Grid, head: Floats, preamble: str) -> Layout:
         elif not np.isnan(head[:, column]).all() or any(words):
             named = column < len(header) and header[column] and parse_number(header[column]) is None
             label, unit = split_unit(header[column]) if named else (f"column {column + 1}", "")
-            layout.signals[column] = (label, unit or table_unit)
+            layout.signals[column] = (label, unit or ("" if axis_of(label) is not None else table_unit))
     return layout
 
 

@@ -21,6 +21,7 @@ LARGEST_NUMBER = 1e19  # Unix time in nanoseconds fits; a larger cell is some pr
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _COMMENT = ("%", "#", "//")
 _MISSING = re.compile(r"|-+|#?n/?a|[+-]?(nan|inf(inity)?)|null|none", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TIME_OF_DAY = re.compile(r"(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)", re.ASCII)
 _BLANK = " \t\n\0\x1a\xa0,;|"
 
@@ -36,14 +37,21 @@ class Grid:
     numeric: list[int]  # columns of numbers
     clocks: list[int]  # columns of dates or times of day, which are read as seconds
 
-    def batches(self, columns: Sequence[int], warnings: list[str], lenient: bool = False) -> Iterator[Floats]:
+    def batches(
+        self, columns: Sequence[int], warnings: list[str], *, timed: bool = True, lenient: bool = False
+    ) -> Iterator[Floats]:
         """Rows × columns. An empty cell is NaN, and so is an unreadable one if `lenient`."""
         numbers: list[int] = []
         rows: list[list[str]] = []
-        size = 0
+        size, blank = 0, False
         for number, line in islice(enumerate(read_lines(self.path), 1), len(self.preamble), None):
             if _is_filler(line) or line in self.preamble:
+                blank = blank or not line.strip(_BLANK)
                 continue
+            if blank and not timed:  # with a time or a counter, a missing sample would show
+                warn_once(
+                    warnings, "empty rows are passed over; if they stand for missing samples, write NaN"
+                )
             cells = split_cells(line.rstrip("\0\x1a"), self.delimiter)
             if len(cells) > self.width and any(cells[self.width :]):
                 raise FormatError(f"line {number} has {len(cells)} cells, where others have {self.width}")
@@ -108,7 +116,7 @@ def sniff(path: Path) -> Grid:
     clocks = [c for c, cells in enumerate(columns) if cells and c not in numeric and _is_clock(cells[0])]
     first = next((n for n, line in enumerate(lines) if _is_row(line, delimiter, numeric)), None)
     if first is None:
-        raise FormatError("it is not EDF, BDF, WFDB or a table with rows of numbers")
+        raise FormatError("it has no rows of numbers, and is not EDF, BDF or WFDB")
     try:
         decimal = decimal_mark((cell for c in numeric for cell in columns[c]), delimiter)
     except ValueError as error:
@@ -122,7 +130,7 @@ def sniff(path: Path) -> Grid:
 
 def _is_filler(line: str) -> bool:
     text = line.strip(_BLANK)
-    return not text or (text.lstrip('"').startswith(_COMMENT) and not text.startswith("#N/A"))
+    return not text or (text.lstrip('"').startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(text))
 
 
 def _is_number(cell: str) -> bool:
@@ -144,13 +152,16 @@ def _clock_s(cell: str) -> float | None:
 
 
 def _is_row(line: str, delimiter: str, numeric: list[int]) -> bool:
+    """Rather than a title or a header. A row with one spoilt cell still counts, and is reported later."""
     cells = split_cells(line, delimiter)
+    if _is_filler(line) or len(cells) < min(2, len(numeric)) or not line.strip(_BLANK + "-"):
+        return False
     if len(cells) > 2 and cells[1:] in ([str(n + i) for n in range(len(cells) - 1)] for i in (0, 1)):
         return False  # the column numbers that pandas writes for want of names
-    filled = [cells[c] for c in numeric if c < len(cells) and not _MISSING.fullmatch(cells[c])]
-    return (
-        not _is_filler(line) and all(map(_is_number, filled)) and (bool(filled) or cells[0].lower() == "nan")
-    )
+    filled = [_is_number(cells[c]) for c in numeric if c < len(cells) and not _MISSING.fullmatch(cells[c])]
+    if not filled:
+        return bool(numeric) and all(map(_MISSING.fullmatch, cells))
+    return filled[0] or 2 * sum(filled) > len(filled)
 
 
 def _delimiter(lines: list[str], typical: list[str]) -> str:
@@ -179,7 +190,7 @@ def _are_two_columns(lines: list[str], before_comma: list[float]) -> bool:
 def _header(preamble: list[str], delimiter: str, width: int) -> list[str] | None:
     """The last line above the rows if it names the columns, joined with a line of units if there is one."""
     lines = [line.strip().lstrip("%# ") if line.startswith(_COMMENT) else line for line in preamble]
-    rows = [split_cells(line, delimiter) for line in lines if line.strip(_BLANK)]
+    rows = [split_cells(line, delimiter) for line in lines if line.strip(_BLANK + "-")]
     if not rows or any("=" in cell or ": " in cell for cell in rows[-1]):
         return None
     names = rows[-1]

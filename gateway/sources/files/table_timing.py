@@ -52,6 +52,11 @@ class Clock:
     rate_hz: float
     jitter_rows: float  # how late a stamp can be with nothing lost
 
+    @property
+    def steady(self) -> bool:
+        """The stamps follow the samples' own clock, not their arrival."""
+        return self.jitter_rows <= 0.5
+
     def missing(self, times_s: Floats, counted: Floats) -> Floats:
         """Rows lost between each row and the next, besides those that the counter has `counted`."""
         lag = _lag(times_s, counted, self.rate_hz)
@@ -79,8 +84,9 @@ def fit_clock(times_s: Floats, counted: Floats, rate_hz: float) -> Clock:
 def measure_rate(times: Floats, counted: Floats) -> float | None:
     """Rows per unit of time, leaving out gaps. None if the time stands still or runs backwards."""
     periods = np.diff(times) / (counted + 1)
-    usual = np.abs(periods - np.median(periods)) <= 0.501 * np.median(periods)
-    if usual.mean() >= 0.8 and (periods < 0.49 * np.median(periods)).mean() < 0.01:
+    median = np.median(periods)
+    usual = np.abs(periods - median) < 0.501 * median
+    if usual.mean() >= 0.8 and (periods < 0.49 * median).mean() < 0.01:
         period = float(periods[usual].mean())
     else:
         rows, span = np.append(0, np.cumsum(counted + 1)), max(1, min(len(times) // 3, 1000))
@@ -98,7 +104,7 @@ def measure_rate(times: Floats, counted: Floats) -> float | None:
 
 def nominal_rate(measured_hz: float, steady: bool) -> float:
     """No crystal is exact, and stamps that come in bursts give a rougher measure still."""
-    candidates = (round(measured_hz),) if steady else _USUAL_RATES_HZ
-    nearest = min(candidates, key=lambda rate_hz: abs(rate_hz - measured_hz))
-    close = math.isclose(nearest, measured_hz, rel_tol=5e-4 if steady else 0.012)
-    return float(nearest) if close else round(measured_hz, 3)
+    for rate_hz in () if steady else _USUAL_RATES_HZ:
+        if math.isclose(rate_hz, measured_hz, rel_tol=0.011):
+            return float(rate_hz)
+    return round(measured_hz, 0 if math.isclose(round(measured_hz), measured_hz, rel_tol=5e-4) else 3)

@@ -26,6 +26,7 @@ def g_per(unit: str) -> float | None:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """A column's name and unit, from `Fp1 (µV)`, `Fp1 [mV]`, `eeg_uv`, `EEG in mV` or just `uV`."""
+    heading = heading.replace("\uff08", "(").replace("\uff09", ")")  # as East Asian keyboards type them
     bracketed = re.fullmatch(r"(.*?)[\s_]*[(\[]\s*([^()\[\]]*?)\s*[)\]]", heading)
     if bracketed and (_is_unit(bracketed[2]) or bracketed[2].lower() in ("counts", "count", "adc", "a.u.")):
         return bracketed[1] or heading, bracketed[2]
