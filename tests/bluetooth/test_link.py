@@ -285,6 +285,15 @@ def test_the_disconnection_of_a_failed_attempt_does_not_end_the_next(bluez, patc
     assert patch.connections == 1
 
 
+def test_a_link_that_has_been_given_up_cannot_pass_for_streaming(bluez, patch, listen):
+    bluez.hang = {"Disconnect"}
+    gateway = listen(patch, timing={"silence_s": 0.1, "call_s": 1, "reset_after": None})
+    wait_until(lambda: bluez.count("Disconnect") and patch.subscribed)
+    send_a_second(bluez, patch)
+    wait_until(lambda: bluez.count("Disconnect") > 1)
+    assert gateway.of(Block) == []
+
+
 def test_connections_that_keep_failing_reset_the_adapter(bluez, patch, listen):
     bluez.fail["Connect"] = "Failed"
     listen(patch)
