@@ -12,6 +12,7 @@ from gateway.display.wording import clock
 from gateway.samples import HOP_S, Flags, Floats
 
 HEIGHT = 100
+MARGIN = 6  # so that a line at the end of its scale is not taken for the next lane's
 MOST_COLUMNS = 240
 TICK_STEPS_S = (15, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14400, 21600, 43200, 86400)
 
@@ -81,7 +82,13 @@ def shading(css: str, flags: Flags, top: float = 0, height: float = HEIGHT) -> N
 
 
 def plot(columns: int, shapes: Sequence[Node]) -> Node:
-    return node("svg", "plot", *shapes, viewBox=f"0 0 {columns} {HEIGHT}", preserveAspectRatio="none")
+    return node(
+        "svg",
+        "plot",
+        *shapes,
+        viewBox=f"0 -{MARGIN} {columns} {HEIGHT + 2 * MARGIN}",
+        preserveAspectRatio="none",
+    )
 
 
 def lane(name: str, axis: Axis, shapes: Sequence[Node], ends: tuple[str, str], *key: Node | str) -> Node:
@@ -109,5 +116,4 @@ def time_labels(axis: Axis) -> Node:
 
 
 def _heights(values: ArrayLike, scale: tuple[float, float]) -> Floats:
-    low, high = scale
-    return HEIGHT * (1 - np.clip((np.asarray(values, float) - low) / (high - low), 0, 1))
+    return np.asarray(np.interp(np.asarray(values, float), scale, (HEIGHT, 0)))

@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.display.wording import CLASSIFIERS, evidence_line, verdict
+from gateway.display.wording import CLASSIFIERS, alert_name, evidence_line, verdict
 from gateway.messages import Alert, Event, Message, Mode, Reading, Recovery, SignalState, Snippet
 from gateway.samples import HOP_S, Source
 
@@ -154,7 +154,7 @@ class CaseHistory:
                 self.models[f"{subject}: {line}"[:LONGEST_TEXT]] = None
 
     def _add_alert(self, alert: Alert) -> None:
-        text = alert.text[:LONGEST_TEXT] + (" (advisory)" if alert.advisory else "")
+        text = alert_name(alert)[:LONGEST_TEXT]
         entry = Entry(alert.t, f"{alert.category}_alert", text) if alert.active else None
         self._alerts[alert.kind[:LONGEST_TEXT], alert.seq] = entry
         if len(self._alerts) > MOST_ENTRIES:

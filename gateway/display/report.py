@@ -9,10 +9,10 @@ from importlib.resources import files
 import numpy as np
 
 from gateway.display import trends
-from gateway.display.history import MODES, CaseHistory, Entry, Rows
+from gateway.display.history import MODES, VERDICTS, CaseHistory, Entry, Rows
 from gateway.display.markup import Node, node, to_html
 from gateway.display.quality import summarise_cpr
-from gateway.display.wording import CLASSIFIERS, MARKS, SOURCES, TARGET_RATE, clock, plain_words
+from gateway.display.wording import CLASSIFIERS, MARKS, MODE_NAMES, SOURCES, TARGET_RATE, clock
 from gateway.samples import HOP_S
 
 TIMELINE_LINES = 24
@@ -20,6 +20,7 @@ EXCERPTS = 3
 LONG_PAUSE_S = 10
 # When the timeline is too long for the sheet, the first of these stay.
 KEPT_FIRST = ("rosc", "shock", "drug", "note", "patient_alert", "mode", "technical_alert")
+MODE_CHANGES: dict[str, str] = {mode: f"Mode: {name}" for mode, name in MODE_NAMES.items()}
 CAUTION = (
     "A research instrument, not a certified medical device. Nothing here is a prognosis, or a ground for "
     "stopping resuscitation. Compressions are inferred from the EEG. No patient identity is recorded."
@@ -103,7 +104,7 @@ def _figures(history: CaseHistory, rows: Rows) -> Node:
         verdicts = rows["verdict"][rows["mode"] == MODES.index(mode)]
         if len(verdicts):
             shares = {
-                label: f"{label} {100 * np.mean(verdicts == (1 if tone == 'calm' else -1)):.0f} %"
+                label: f"{label} {100 * np.mean(verdicts == VERDICTS[tone]):.0f} %"
                 for label, (tone, _) in classifier.verdicts.items()
             }
             withheld = f"no score {100 * np.mean(verdicts == 0):.0f} % of the time"
@@ -134,7 +135,9 @@ def _timeline_row(history: CaseHistory, entry: Entry) -> Node:
     if entry.kind in MARKS:
         text = node("b", "", ": ".join(filter(None, [MARKS[entry.kind], entry.text])))
     else:
-        text = node("span", "", f"Mode: {plain_words(entry.text)}" if entry.kind == "mode" else entry.text)
+        text = node(
+            "span", "", MODE_CHANGES.get(entry.text, entry.text) if entry.kind == "mode" else entry.text
+        )
     return node("tr", "", node("td", "", clock(entry.t)), node("td", "wall", wall), node("td", "", text))
 
 

@@ -56,4 +56,4 @@ class Traces:
         density = 2 * np.abs(np.fft.rfft(samples * WINDOW)) ** 2 / (RATE_HZ * np.sum(WINDOW**2))
         per_hertz = density[1 : 2 * TOP_HZ + 1].reshape(TOP_HZ, 2).mean(axis=1)
         level = (10 * np.log10(per_hertz + 1e-12) - FLOOR_DB) / (CEILING_DB - FLOOR_DB)
-        return (255 * level.clip(0, 1)).astype(np.uint8).tobytes()
+        return bytes((255 * level.clip(0, 1)).astype(np.uint8))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gateway.display.charts import Axis, band, key_entry, lane, line, plot, shading, time_labels
-from gateway.display.history import MODES, STATES, CaseHistory, Entry, Excerpt, Rows
+from gateway.display.history import MODES, STATES, VERDICTS, CaseHistory, Entry, Excerpt, Rows
 from gateway.display.markup import Node, node
 from gateway.display.wording import CLASSIFIERS, MARKS, TARGET_RATE, clock, plain_words
 from gateway.messages import Mode, Recovery
@@ -30,7 +30,7 @@ ORIGINS = {
 def recent_chart(history: CaseHistory) -> Node:
     """The few lanes that go beside the headline."""
     rows = history.rows()
-    mode = MODES[rows["mode"][-1]] if len(rows) else "auto"
+    mode: Mode = MODES[rows["mode"][-1]] if len(rows) else "auto"
     recovery = recovery_chart(history, brief=True) if mode == "post-arrest" else None
     return recovery or score_chart(history, RECENT_S, mode)
 
@@ -150,9 +150,10 @@ def _verdicts(axis: Axis, rows: Rows, mode: Mode) -> Node:
     rows = rows[rows["mode"] == MODES.index(mode)]
     classifier = CLASSIFIERS[mode]
     words: dict[str, str] = {tone: label for label, (tone, _) in classifier.verdicts.items()}
-    calm, concern = (axis.means(rows["t"], rows["verdict"] == sign) for sign in (1, -1))
+    calm, concern = (axis.means(rows["t"], rows["verdict"] == VERDICTS[tone]) for tone in ("calm", "concern"))
+    sides = [("calm", calm), ("concern", concern)]
     # Up is more, of flow or of pressure, whichever of them is the bad news.
-    (up, above), (down, below) = [("calm", calm), ("concern", concern)][:: 1 if mode == "cpr" else -1]
+    (up, above), (down, below) = sides if mode == "cpr" else sides[::-1]
     shapes = [
         shading("unscored", np.isfinite(calm), 48, 4),
         band(up, 0, above, (-1, 1)),
@@ -189,7 +190,7 @@ def _semilog(amplitude_uv: Floats) -> Floats:
 def _ceiling(*curves: Floats) -> float:
     """A round top for a scale. Never a small one, which would make a flat EEG's noise look like activity."""
     peak = max((np.nanmax(curve, initial=0) for curve in curves), default=0)
-    return 5 * max(1, math.ceil(peak / 5))
+    return 5 * max(1, math.ceil(1.2 * peak / 5))
 
 
 def _ends(scale: tuple[float, float]) -> tuple[str, str]:

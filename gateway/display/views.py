@@ -4,12 +4,13 @@ from dataclasses import asdict
 from typing import Any
 
 from gateway.display.fleet import FRESH_S, Fleet, Vehicle
-from gateway.display.wording import MODES, SIGNALS, SOURCES, Headline, clock, headline, tiles
+from gateway.display.wording import MODE_NAMES, SIGNALS, SOURCES, Headline, alert_name, clock, headline, tiles
 from gateway.messages import Alert, Reading, Status
 
 View = dict[str, Any]
 
 PRIORITIES = ("high", "medium", "low")
+GIVEN_UP_S = 600  # an engine switched off in mid-case must not keep its row near the top for ever
 LOW_BATTERY_PERCENT = 20
 PATCH_STATES = {
     "searching": "Looking for patch",
@@ -57,19 +58,19 @@ def _summary(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
     return {
         "gateway": vehicle.name,
         "case": history and history.case,
-        "in_case": in_case,
+        "in_case": in_case and now_s - vehicle.heard_s < GIVEN_UP_S,
         "live": reading is not None,
         "valid_s": FRESH_S - (now_s - vehicle.reading_s) if reading else FRESH_S,
         "t": reading and reading.t,
         "readings": history.readings if history else 0,
         "clock": clock(reading.t) if reading else "",
-        "mode": MODES[reading.mode] if reading else "",
+        "mode": MODE_NAMES[reading.mode] if reading else "",
         "signal": SIGNALS[reading.signal.state] if reading else "",
         "source": SOURCES[history.source if history else status.source if status else "live"],
         "headline": asdict(shown),
         "alerts": [_alert(alert) for alert in current],
         "last_known": [
-            a.text for a in of_this_case if a.category == "patient" and not reading and not standby
+            alert_name(a) for a in of_this_case if a.category == "patient" and not reading and not standby
         ],
     }
 

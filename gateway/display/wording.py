@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gateway.messages import Evidence, Mode, Reading, Recovery, Score, SignalState, Status
+from gateway.messages import Alert, Evidence, Mode, Reading, Recovery, Score, SignalState, Status
 from gateway.samples import Source
 
 # `withheld` and `absent` are never news about the patient; `plain` is a measurement without a verdict.
@@ -12,7 +12,7 @@ Tone = Literal["calm", "concern", "plain", "withheld", "absent"]
 TARGET_RATE = (100, 120)  # compressions a minute
 RECOVERY_LASTS_S = 30  # three of its periods
 
-MODES: dict[Mode, str] = {
+MODE_NAMES: dict[Mode, str] = {
     "auto": "Auto",
     "cpr": "CPR",
     "head-injury": "Head injury",
@@ -113,7 +113,7 @@ def headline(reading: Reading, recovery: Recovery | None, status: Status | None)
     if state == "compressions":
         return Headline("withheld", "EEG background", "No trend", "Compressions hide the EEG.")
     if (recovery := _current(recovery, reading)) is None or recovery.continuity is None:
-        return Headline("withheld", "EEG background", "No trend", "Collecting a minute of clean signal.")
+        return Headline("withheld", "EEG background", "No trend", "Waiting for enough clean signal.")
     continuity = plain_words(recovery.continuity).capitalize()
     why = "Over the last minute. A trend, not a prognosis."
     return Headline("plain", "EEG background", continuity, why, "Measured; no model is used")
@@ -147,6 +147,10 @@ def evidence_line(model: str | None, evidence: Evidence | None) -> str:
 
 def plain_words(code: str) -> str:
     return code.replace("_", " ").replace("-", " ")
+
+
+def alert_name(alert: Alert) -> str:
+    return f"{alert.text} (advisory)" if alert.advisory else alert.text
 
 
 def clock(seconds: float) -> str:

@@ -146,11 +146,12 @@ def test_the_crew_sees_first_what_they_have_not_answered_and_the_hospital_what_i
 
 def test_the_board_is_sorted_by_urgency(screen):
     screen.hear(90, reading(5, gateway="d-tunnel"), status("offline", gateway="a-parked", case=None))
+    screen.hear(-600, reading(5, gateway="a-given-up"))
     screen.hear(100, status(gateway="b-standby", case=None))
     screen.hear(100, *(reading(5, gateway=name) for name in ("c-quiet", "e-medium", "f-high")))
     screen.hear(100, alert(gateway="e-medium"), alert(gateway="f-high", priority="high"))
     names = [row["gateway"] for row in board_view(screen.fleet, 100)["gateways"]]
-    assert names == ["f-high", "e-medium", "d-tunnel", "c-quiet", "b-standby", "a-parked"]
+    assert names == ["f-high", "e-medium", "d-tunnel", "c-quiet", "b-standby", "a-given-up", "a-parked"]
 
 
 def test_the_longest_silent_gateway_makes_room_when_the_board_is_full(screen):

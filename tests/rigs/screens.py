@@ -47,7 +47,8 @@ class Display:
 
     def stop(self, *_):
         self.process.kill()
-        self.process.communicate()
+        self.process.wait()
+        self.process.stdout.close()
 
     __enter__, __exit__ = start, stop
 
@@ -168,3 +169,10 @@ class Publisher:
     def __exit__(self, *_):
         self.client.disconnect()
         self.client.loop_stop()
+
+
+def press(page, *names):
+    """One button after another, slowly enough not to be taken for a double tap."""
+    for name in names:
+        page.wait_for_timeout(450)
+        page.locator("button, .button").get_by_text(name, exact=True).locator("visible=true").click()

@@ -2,6 +2,7 @@
 
 import { byId, setText } from "./dom.js";
 import { Sound } from "./sound.js";
+import { alertName, lastKnown } from "./wording.js";
 
 const PRIORITIES = ["high", "medium", "low"];
 const MARKS = { high: "!!!", medium: "!!", low: "!" };
@@ -12,8 +13,6 @@ export function styleAlert(element, alert) {
   element.className = alert ? `alert ${alert.priority}${alert.acknowledged ? " acknowledged" : ""}` : "alert";
   setText(element.querySelector(".alert-mark"), alert ? MARKS[alert.priority] : "");
 }
-
-export const lastKnown = (view) => (view.last_known.length ? `Last known: ${view.last_known.join(", ")}` : "");
 
 export class AlertBar {
   #sound;
@@ -48,7 +47,7 @@ export class AlertBar {
     const more = [
       first?.acknowledged && "Acknowledged",
       first?.advisory && "Advisory: simulated model",
-      others.length && `+${others.length}: ${others.map((alert) => alert.text).join(", ")}`,
+      others.length && `+${others.length}: ${others.map(alertName).join(", ")}`,
       first ? first.detail : "Research instrument, not a medical device",
     ];
     setText(byId("alert-more"), more.filter(Boolean).join(" · "));

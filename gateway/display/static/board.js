@@ -1,11 +1,12 @@
 // Every gateway on the broker, the most urgent first.
 
-import { lastKnown, styleAlert } from "./alerts.js";
+import { styleAlert } from "./alerts.js";
 import { byId, setText } from "./dom.js";
-import { poll, SERVER_LOST, stopwatch, tick, unlessStale } from "./poll.js";
+import { FRESH_S, stopwatch, tick, unlessStale } from "./freshness.js";
+import { poll } from "./poll.js";
+import { alertName, lastKnown, SERVER_LOST } from "./wording.js";
 
 const PERIOD_MS = 250;
-const SERVER_LOST_S = 3;
 
 export function showBoard(signal, onAnswer) {
   const list = byId("rows");
@@ -18,7 +19,7 @@ export function showBoard(signal, onAnswer) {
     const ageS = age();
     const views = board.gateways.map((view) => unlessStale(view, ageS));
     const empty = views.length ? "" : "No gateway has been heard from yet.";
-    setText(byId("board-fault"), ageS > SERVER_LOST_S ? SERVER_LOST : (board.fault ?? empty));
+    setText(byId("board-fault"), ageS > FRESH_S ? SERVER_LOST : (board.fault ?? empty));
     setText(byId("count"), `${views.filter((view) => view.live).length} live of ${views.length}`);
 
     let place = list.firstElementChild;
@@ -54,14 +55,13 @@ function newRow(gateway) {
 
 function renderRow(row, view) {
   const { headline, alerts } = view;
-  const [first] = alerts;
-  const notes = [first?.advisory && " (advisory)", alerts.length > 1 && ` +${alerts.length - 1}`];
+  const [first, ...others] = alerts;
   const texts = {
     when: [view.clock, view.mode].filter(Boolean).join(" · "),
     subject: headline.subject,
     word: headline.word,
     why: [headline.why, lastKnown(view)].join(" "),
-    "alert-text": first ? [first.text, ...notes].filter(Boolean).join("") : "",
+    "alert-text": first ? alertName(first) + (others.length ? ` +${others.length}` : "") : "",
     source: view.source,
     evidence: headline.evidence,
   };

@@ -1,7 +1,8 @@
 // The buttons. A menu swaps their row and never opens a dialog, which would cover or freeze the monitor.
 
 import { byId, setText } from "./dom.js";
-import { ask, stopwatch } from "./poll.js";
+import { stopwatch } from "./freshness.js";
+import { ask } from "./poll.js";
 
 const MENU_MS = 10000;
 const BOUNCE_MS = 400;

@@ -3,11 +3,13 @@
 import { AlertBar } from "./alerts.js";
 import { Controls } from "./controls.js";
 import { byId, fill, setText } from "./dom.js";
-import { poll, SERVER_LOST, stopwatch, tick, unlessStale, withdrawn } from "./poll.js";
+import { stopwatch, tick, unlessStale, withdrawn } from "./freshness.js";
+import { poll } from "./poll.js";
 import { Traces } from "./traces.js";
 import { showTrends } from "./trends.js";
 
 const PERIOD_MS = 250;
+const CONNECTING = "Connecting…";
 const NOTHING = { case: null, source: "", alerts: [], last_known: [], read_only: true, alone: true };
 
 export function showCrew(gateway, signal, onAnswer) {
@@ -16,7 +18,7 @@ export function showCrew(gateway, signal, onAnswer) {
   const controls = new Controls(gateway, api, signal);
   const alertBar = new AlertBar(controls, signal);
   const keepTrendsTo = showTrends(api, signal);
-  let view = { ...withdrawn(NOTHING, "Connecting…"), valid_s: 3, connecting: true };
+  let view = withdrawn(NOTHING, CONNECTING);
   let age = stopwatch();
 
   function render() {
@@ -24,14 +26,14 @@ export function showCrew(gateway, signal, onAnswer) {
     byId("crew").classList.toggle("not-live", !shown.live);
     renderHeader(gateway, shown);
     renderState(shown);
-    alertBar.render(shown, view.connecting && shown.headline.why !== SERVER_LOST);
+    alertBar.render(shown, shown.headline.why === CONNECTING);
     controls.render(shown);
     traces.render(shown);
     keepTrendsTo(shown.case);
   }
 
   poll(() => `${api}?${traces.held()}`, PERIOD_MS, signal, (answer) => {
-    view = answer.body ?? { ...withdrawn(view, answer.refusal), valid_s: 3, connecting: false };
+    view = answer.body ?? withdrawn(view, answer.refusal);
     age = answer.age;
     if (answer.body) traces.add(view.case, view.traces);
     render();
@@ -44,7 +46,8 @@ function renderHeader(gateway, view) {
   byId("to-board").hidden = view.alone;
   setText(byId("gateway"), gateway);
   for (const field of ["clock", "mode", "source", "signal"]) setText(byId(field), view[field]);
-  fill(byId("equipment"), view.equipment.map(({ text, fault }) => ["span", { class: fault ? "fault" : "" }, [text]]));
+  const item = ({ text, fault }) => ["span", { class: fault ? "fault" : "" }, [text]];
+  fill(byId("equipment"), view.equipment.map(item));
 }
 
 function renderState({ headline, tiles }) {

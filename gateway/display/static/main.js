@@ -28,5 +28,12 @@ function route() {
   else showWhatFits();
 }
 
+/** Browsers allow it on localhost and over HTTPS, and drop it whenever the page is hidden. */
+function keepScreenOn() {
+  navigator.wakeLock?.request().catch(() => {});
+}
+
 addEventListener("hashchange", route);
+document.addEventListener("visibilitychange", keepScreenOn);
+keepScreenOn();
 route();

@@ -1,13 +1,8 @@
-// Asking the server, and knowing how old its answer is without trusting anybody else's clock.
+// Asking the server.
+
+import { stopwatch } from "./freshness.js";
 
 const TIMEOUT_MS = 5000;
-const TICK_MS = 100;
-
-/** Starts a stopwatch, in seconds. The wall clock can only add to it: the monotonic one stops in sleep. */
-export function stopwatch() {
-  const [monotonic, wall] = [performance.now(), Date.now()];
-  return () => Math.max(performance.now() - monotonic, Date.now() - wall) / 1000;
-}
 
 /** Calls `onAnswer({body, refusal, age})` until `signal` aborts. Age runs from the asking, so it errs old. */
 export async function poll(url, periodMs, signal, onAnswer) {
@@ -35,39 +30,4 @@ export async function ask(url, options = {}) {
   } catch {
     return null;
   }
-}
-
-/** Calls `render` often enough to withdraw data on time, and at once when the screen wakes. */
-export function tick(signal, render) {
-  const timer = setInterval(render, TICK_MS);
-  document.addEventListener("visibilitychange", render, { signal });
-  signal.addEventListener("abort", () => clearInterval(timer));
-  render();
-}
-
-export const SERVER_LOST = "This screen has lost its link to the display server.";
-
-/** The view while it holds, and then the same gateway with everything about the present taken out. */
-export function unlessStale(view, ageS) {
-  if (ageS + TICK_MS / 1000 < view.valid_s) return view;
-  return withdrawn(view, ageS > 1 ? SERVER_LOST : "No live readings are coming.");
-}
-
-export function withdrawn(view, why) {
-  const known = view.alerts.filter((alert) => alert.category === "patient").map((alert) => alert.text);
-  return {
-    ...view,
-    live: false,
-    t: null,
-    clock: "",
-    mode: "",
-    signal: "",
-    headline: { tone: "absent", subject: "Not monitoring", word: "No data", why, evidence: "" },
-    alerts: [],
-    last_known: [...view.last_known, ...known],
-    tiles: [],
-    equipment: [],
-    chosen_mode: null,
-    audio_pause_s: 0,
-  };
 }

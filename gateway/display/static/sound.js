@@ -1,6 +1,6 @@
 // Alert tones, in the patterns that crews know from other monitors: ten pulses, three, or one.
 
-import { stopwatch } from "./poll.js";
+import { stopwatch } from "./freshness.js";
 
 const FIVE = [0, 0.2, 0.4, 0.85, 1.05];
 const TONES = {

@@ -3,13 +3,13 @@
 
 import { hatch, surface } from "./canvas.js";
 import { byId, setText } from "./dom.js";
+import { FRESH_S } from "./freshness.js";
 import { drawSpectrogram, SPECTROGRAM_S } from "./spectrogram.js";
 
 const SWEEP_S = 6;
 const BLOCK_S = 0.5;
-const FRESH_S = 3;
 const FADED = "#55626f";
-const RAW = { id: "raw", scaleUv: 200, colour: "#8794a3", width: 1 };
+const RAW = { id: "raw", scaleUv: 100, colour: "#8794a3", width: 1 };
 const CLEANED = { id: "cleaned", scaleUv: 50, colour: "#f2f6fa", width: 1.5 };
 
 export class Traces {
