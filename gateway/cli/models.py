@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import get_args
 
 from gateway.atomic import write_atomically
-from gateway.daemon.config import load_config
+from gateway.daemon.config import INSTALLED_CONFIG, load_config
 from gateway.errors import InputError
 from gateway.messages import Evidence
 from gateway.scoring.model import TASKS
@@ -18,8 +18,6 @@ from gateway.scoring.store.packing import pack, read_examples
 from gateway.scoring.store.slots import Slot, check_features, naming
 from gateway.scoring.store.trial import run_trial
 from gateway.text import column_key
-
-INSTALLED_CONFIG = Path("/etc/eeg-gateway/gateway.toml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -33,6 +33,7 @@ class ModelInfo(BaseModel):
     feature_version: int
     epochs: int = Field(default=1, ge=1, description="Consecutive 2 s epochs whose features are averaged")
     threshold: float = Field(gt=0, lt=1)
+    label_threshold: float | None = Field(default=None, description="From which a label counts as positive")
     evidence: Evidence
     lowest: list[float]
     highest: list[float]

@@ -32,9 +32,7 @@ def measure(folder, broker, fhir, hl7, publisher):
         process.terminate()
         _, _, usage = os.wait4(process.pid, 0)
     processor_ms = 1000 * (usage.ru_utime + usage.ru_stime) / len(readings)
-    print(
-        f"{len(readings)} readings: {len(readings) / elapsed_s:.0f} a second, {processor_ms:.1f} ms of CPU each"
-    )
+    print(f"{len(readings)} readings: {len(readings) / elapsed_s:.0f}/s, {processor_ms:.1f} ms of CPU each")
     print(f"received: {len(fhir.observations('signal_state'))} by FHIR, {len(hl7.accepted)} by HL7")
 
 

@@ -178,6 +178,14 @@ def test_external_data_is_found_wherever_a_tensor_can_be(place):
     assert wire.uses_external_data(holding(tensor))
 
 
+def test_the_search_for_external_data_does_not_walk_a_forest(monkeypatch):
+    content = graph_file([("Constant", [], "location", {"value_floats": [0.5] * 10_000})], {})
+    walked, fields = [], wire._fields
+    monkeypatch.setattr(wire, "_fields", lambda message: [walked.append(f) or f for f in fields(message)])
+    assert not wire.uses_external_data(content)
+    assert 0 < len(walked) < 100
+
+
 def test_a_slow_score_is_refused(monkeypatch):
     monkeypatch.setattr(proof, "SCORE_LIMIT_S", 0.001)
     with pytest.raises(InputError, match="too slow: a score takes"):

@@ -62,6 +62,7 @@ class Gateway:
 @pytest.fixture
 def gateway(tmp_path, monkeypatch):
     monkeypatch.setattr(watcher, "POLL_S", 0.02)
+    monkeypatch.setattr(watcher, "SETTLE_S", 0.02)
     gateway = Gateway(tmp_path)
     yield gateway
     if gateway.store:

@@ -44,8 +44,10 @@ def _list_slot(folder: ModelFolder, slot: Slot) -> Iterator[str]:
     elif present and not folder.is_proven(slot, present):
         yield f"  has not passed a trial here; see `eeg-gateway models check {path}`"
     for content in folder.known_good(slot):
-        if content != present and not _objection(folder.check_papers, slot, content):
-            yield f"  {'shipped' if content == slot.shipped() else 'ran before'}: {describe(content)}"
+        if content != present:
+            origin = "shipped" if content == slot.shipped() else "ran before"
+            objection = _objection(folder.check_papers, slot, content)
+            yield f"  {origin}: " + (f"would be refused: {objection}" if objection else describe(content))
 
 
 def _objection(check: Callable[[Slot, bytes], None], slot: Slot, content: bytes) -> str | None:

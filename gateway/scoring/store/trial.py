@@ -17,7 +17,7 @@ from gateway.scoring.store.proof import prove
 
 # Both are counted from when the libraries have been imported.
 PROCESSOR_LIMIT_S = 4
-MEMORY_LIMIT_BYTES = 256 * 2**20
+MEMORY_LIMIT_BYTES = 320 * 2**20  # loading a forest takes fifteen times the size of its file
 WALL_LIMIT_S = 60  # only for a process that is stuck without working; a busy machine must not refuse a file
 
 _REFUSED = 2

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 # Six `stat` calls. Unlike inotify, they follow links, see a folder that is replaced, and work on any mount.
 POLL_S = 0.5
+SETTLE_S = 0.2
 MAX_WAITING_UPDATES = len(SLOTS)
 
 Stamp = tuple[int, int, int, int] | None
@@ -93,7 +94,7 @@ class ModelStore:
             self._scanned.set()
             if not self._updates.empty():
                 self._survive(self._answer, *self._updates.get())
-            if self._stopping.wait(POLL_S):
+            if self._stopping.wait(POLL_S if handled == previous else SETTLE_S):
                 return
 
     def _survive(self, step: Callable[..., None], *arguments: object) -> None:

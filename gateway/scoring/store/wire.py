@@ -4,6 +4,7 @@ The `onnx` package would do this, but costs the daemon memory and is not in a pl
 Field numbers are those of onnx.proto. Malformed bytes raise ValueError.
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ _CHILDREN = {
     "sparse": {1: "tensor", 2: "tensor"},
     "tensor": {},
 }
+_LOCATION = re.compile(b"location")  # the key under which a tensor names its file
 _MOST_MODEL_FIELDS = 10_000  # a real model has a dozen; millions of empty ones would tie up the daemon
 
 
@@ -57,7 +59,8 @@ def uses_external_data(content: bytes) -> bool:
     while pending:
         kind, message = pending.pop()
         for number, value, _ in _fields(message):
-            if number in _CHILDREN[kind]:
+            # The search spares us a forest's millions of fields, which would take seconds to walk.
+            if number in _CHILDREN[kind] and _LOCATION.search(value):
                 pending.append((_CHILDREN[kind][number], value))
             elif kind == "tensor" and number in (_EXTERNAL_DATA, _DATA_LOCATION) and any(value):
                 return True
