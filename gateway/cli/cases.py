@@ -8,14 +8,12 @@ from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
 
-from gateway.daemon.config import load_config
-from gateway.errors import InputError
+from gateway.cli.case_options import add_case_options, cases_folder
 from gateway.messages import iso_time
 from gateway.storage.cases import CaseSummary, find_case, list_cases
 from gateway.storage.export import export_case
 from gateway.text import safe_cell
 
-INSTALLED_CONFIG = Path("/etc/eeg-gateway/gateway.toml")
 COARSE_STEP_UV = 0.5  # a tenth of the amplitude below which EEG counts as suppressed
 
 
@@ -30,16 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     export.add_argument("-o", "--out", type=Path, metavar="OUT.edf", help="the same, as a flag")
     export.add_argument("--force", action="store_true", help="replace a file that is already there")
     export.set_defaults(action=_export)
-    for each in (listing, export):
-        each.add_argument("--config", type=Path, metavar="FILE", help=f"default: {INSTALLED_CONFIG}")
-        each.add_argument("--state-dir", type=Path, metavar="DIR", help="default: from the configuration")
+    add_case_options(listing)
+    add_case_options(export)
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.state_dir and not args.state_dir.is_dir():
-        raise InputError(f"--state-dir {args.state_dir} is not a folder")
-    config = args.config or (INSTALLED_CONFIG if not args.state_dir and INSTALLED_CONFIG.exists() else None)
-    args.action((args.state_dir or load_config(config).state_dir) / "cases", args)
+    args.action(cases_folder(args), args)
     return 0
 
 

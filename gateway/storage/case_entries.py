@@ -13,6 +13,7 @@ from gateway.messages import COMMANDS, MESSAGES, Command, Message
 from gateway.samples import Block, Floats, Stream
 
 FINEST_STEP = 2.0**-20  # µV or g; so fine because entropy counts samples in bins, where a hair can matter
+_NEIGHBOUR_STEPS = 12  # how far apart the two nearest values in a frame may be
 _LARGEST = 2.0**30
 _LENGTHS = struct.Struct("<II")  # of an entry's JSON and of the bytes that follow it
 _SCALE = struct.Struct("<dd")  # a column's lowest value and its step
@@ -65,7 +66,8 @@ def encode(entries: Iterable[Entry]) -> bytes:
         table = np.concatenate([as_table(samples.block) for samples in run])
         head = {"samples": len(table), "t": run[-1].t, "stream": asdict(run[0].stream)}
         pieces.append(_entry(head, b"".join(map(_pack_column, table.T))))
-    return zlib.compress(b"".join(pieces))
+    packer = zlib.compressobj(9, memLevel=4)  # short blocks, so that text and samples get codes of their own
+    return packer.compress(b"".join(pieces)) + packer.flush()
 
 
 def decode(payload: bytes) -> Iterator[Entry]:
@@ -125,9 +127,11 @@ def _unpack_column(data: bytes, rows: int) -> Floats:
 def _lattice(values: Floats) -> tuple[float, float]:
     """The lowest value and the converter's step, with which real samples need far fewer bits."""
     levels = np.unique(values)
-    if len(levels) > 1 and (nearest := np.diff(levels).min()) > FINEST_STEP:
+    nearest = np.diff(levels).min(initial=_LARGEST)
+    if _NEIGHBOUR_STEPS * FINEST_STEP < nearest < _LARGEST:
         heights = levels - levels[0]
-        step = heights[-1] / round(heights[-1] / nearest)
-        if np.abs(heights - np.round(heights / step) * step).max() < FINEST_STEP / 16:
-            return float(levels[0]), float(step)
+        for steps_apart in range(1, _NEIGHBOUR_STEPS + 1):
+            step = heights[-1] / round(heights[-1] / nearest * steps_apart)
+            if np.abs(heights - np.round(heights / step) * step).max() < FINEST_STEP / 16:
+                return float(levels[0]), float(step)
     return 0.0, FINEST_STEP

@@ -128,7 +128,7 @@ class _Survey:
         for table in tables:
             self._lows = np.fmin(self._lows, np.fmin.reduce(table))
             self._highs = np.fmax(self._highs, np.fmax.reduce(table))
-            self._gaps.add(np.isnan(table[:, :channels]).any(axis=1))
+            self._gaps.add(np.isnan(table[:, :channels].sum(axis=1)))
             self._lead_off.add(table[:, channels + 3 + run.stream.preferred[0]] > 0)
 
     def write(

@@ -105,6 +105,13 @@ def test_rows_that_come_late_and_catch_up_are_no_gap(tmp_path):
     assert recording.stream.rate_hz == 250
 
 
+def test_a_pause_that_the_counter_slept_through_is_a_gap(tmp_path):
+    times = 1.7e9 + np.arange(ROWS) / 250 + 0.4 * (np.arange(ROWS) >= 3000)
+    columns = [np.arange(ROWS) % 256, *eeg(ROWS, 8).T, *STILL.T, ZEROS, times, times_of_day(times)]
+    _, samples, _ = saved_with_losses(tmp_path, OPENBCI_V5, columns, [])
+    assert np.flatnonzero(np.isnan(samples)).tolist() == list(range(3000, 3100))
+
+
 def test_a_repeated_index_is_not_a_whole_turn_of_loss(tmp_path):
     counts = np.insert(np.arange(ROWS - 1) % 256, 500, 499 % 256)
     _, samples, _ = saved_with_losses(tmp_path, OLD_HEADER.format("", 250), [counts, *eeg(ROWS, 8).T], [])

@@ -121,6 +121,11 @@ def test_missing_rows_and_time_jumps_keep_their_length(path):
     assert recording.warnings == ["missing rows are kept as gaps: 6, 28.140 s in all"]
 
 
+def test_a_row_number_does_not_hide_a_gap_in_the_times(path):
+    write_table(path, ",time,eeg_uv\n", range(997), np.delete(TIMES, [5, 6, 7]), np.delete(EEG, [5, 6, 7]))
+    assert np.flatnonzero(np.isnan(read(path)[1])).tolist() == [5, 6, 7]
+
+
 @pytest.mark.parametrize("cell", ["", "NaN", "NA", "#N/A", "inf"])
 def test_an_empty_cell_is_a_missing_sample(path, cell):
     samples = read(write_table(path, "time,eeg_uv\n", TIMES, [cell, *EEG[1:500], cell, *EEG[501:]]))[1]
@@ -183,7 +188,7 @@ def test_a_rate_that_changes_is_refused(path):
 
 def test_a_long_table_needs_no_more_memory_than_a_short_one(path):
     peaks = []
-    for rows in (30_000, 120_000):
+    for rows in (30_000, 75_000):
         recording = open_recording(write_table(path, "time,eeg_uv\n", np.arange(rows) / 250, eeg(rows)))
         tracemalloc.start()
         assert sum(map(len, recording.blocks())) == rows

@@ -9,6 +9,8 @@ from gateway.errors import InputError
 from gateway.sources.files import open_recording
 from tests.rigs.recordings import read
 
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # wfdb's use of pandas
+
 
 def write_record(folder, name="rec", storage="16", labels=("ECG", "Fp1", "O1"), frames=1001, **options):
     top = {"80": 2**7, "212": 2**11, "16": 2**15, "24": 2**23, "32": 2**31}[storage]

@@ -10,11 +10,12 @@ FOREHEAD = ("fpz", "fp1", "fp2", "forehead", "af7", "af8", "afz", "af3", "af4") 
 _FRONTAL = ("f7", "f8", "fz", "f3", "f4", "frontal")
 _ELECTRODE = re.compile(r"(fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(z|\d\d?)|e[ex]g\d*")
 _OTHER_SIGNAL = re.compile(
-    r"(ecg|ekg|emg|eog|[lr]oc|mlii|i{1,3}|av[rlf]|resp|effort|thor|abdo?|chest|(air)?flow|snore|chin|leg|temp"
+    r"(ecg|ekg|emg|eog|[lr]oc|resp|effort|thor|abdo?|chest|(air)?flow|snore|chin|leg|temp"
     r"|spo2|sao2|pleth|ppg|pulse|hr|abp|art|bp|eda|gsr|acc|accel|accelerometer|gyro?|mag|aux|analog|digital"
     r"|battery|marker|event|status|trigger|stim|photic|label|class|annotation|index|counter|residual"
-    r"|delta|theta|alpha|beta|gamma|subject|epoch|trial|quality|impedance)s?\d*"
+    r"|delta|theta|alpha|beta|gamma|subject|epoch|trial|quality|cq|impedance)s?\d*"
 )
+_ECG_LEAD = re.compile(r"(ml)?i{1,3}|av[rlf]|v[1-6]")
 _AXIS = re.compile(r"(?:a|acc|accel|acceleration|accelerometer)(?:channel)?([xyz012])")
 
 
@@ -26,6 +27,8 @@ def _rank(signal: Signal) -> int | None:
     """Lower is nearer the forehead; None is not EEG."""
     words = _words(signal.label)
     if axis_of(signal.label) is not None or any(_OTHER_SIGNAL.fullmatch(word) for word in words):
+        return None
+    if _ECG_LEAD.fullmatch("".join(words)):
         return None
     sites = FOREHEAD + _FRONTAL
     for word in words:

@@ -76,4 +76,4 @@ def unpack_integers(data: NDArray[np.uint8], width: int, order: Literal["<", ">"
         return np.ascontiguousarray(data).reshape(-1).view(f"{order}i{width}").astype(np.int32)
     padded = np.zeros((data.size // 3, 4), np.uint8)
     padded[:, 1:] = data.reshape(-1, 3)
-    return padded.view("<i4").reshape(-1) >> 8
+    return np.asarray(padded.view("<i4").reshape(-1) >> 8, np.int32)

@@ -101,11 +101,13 @@ def _open(path: Path, rate_hz: float | None) -> Contents:
         raise FormatError(f"it is larger than the limit of {MAX_FILE_BYTES // 2**30} GB")
     with path.open("rb") as file:
         head = file.read(256)
-    if head.startswith((EDF_MAGIC, BDF_MAGIC)) and b"\n" not in head[:168]:
+    named = path.suffix.lower() in (".edf", ".bdf")
+    # Some writers pad with NULs. A table in padded columns can begin with a zero too.
+    if head[:8].replace(b"\0", b" ") in (EDF_MAGIC, BDF_MAGIC) and (named or b"\n" not in head):
         return open_edf(path)
     if header := find_wfdb_header(path):
         return open_wfdb(header)
-    if path.suffix.lower() in (".edf", ".bdf"):
+    if named:
         raise FormatError("it does not begin as an EDF or BDF file does")
     return open_table(path, rate_hz)
 

@@ -130,7 +130,8 @@ class _Table:
         """Let a time of day run on through midnight."""
         if self._layout.time not in self._grid.clocks:
             return times
-        return times + 86_400 * np.append(0, np.cumsum(np.abs(np.diff(times) + 86_400) < 3600))
+        days: Floats = np.append(0.0, np.cumsum(np.abs(np.diff(times) + 86_400) < 3600))
+        return times + 86_400 * days
 
     def _read(self, indices: Sequence[int]) -> Iterator[Chunk]:
         layout = self._layout
@@ -143,7 +144,7 @@ class _Table:
                 rows[:, sparse] = _hold(rows[:, sparse], latest)
                 latest = rows[-1, sparse]
             first = 0
-            for last in np.flatnonzero(missing):
+            for last in np.flatnonzero(missing).tolist():
                 yield list(rows[first : last + 1].T)
                 yield Gap(missing[last] / self._rate_hz)
                 first, lost, gaps = last + 1, lost + int(missing[last]), gaps + 1
@@ -180,19 +181,17 @@ class _Table:
         extra = self._clock.missing(times_s, counted)
         if self._clock.steady and (np.diff(times_s) <= 0).any():
             warn_once(self._warnings, "some time stamps repeat or step back; the rows are read in file order")
-        if self._counter:  # the stamps only say how often the counter went round
-            cycle = (self._counter.modulus or 1) * self._counter.rows_per_count
-            turns = (
-                np.round(extra / cycle) * cycle if self._counter.modulus else extra * (extra > self._rate_hz)
-            )
-            return np.maximum(counted + turns, 0)
-        missing = np.maximum(extra, 0)
-        if (
-            abs(times_s[-1] - times_s[0] - (missing + 1).sum() / self._rate_hz)
-            > 1 + 0.05 * len(rows) / self._rate_hz
-        ):
+        if self._counter and self._counter.modulus:
+            # The stamps say how often the counter went round, unless they show a pause that it slept through.
+            cycle = self._counter.modulus * self._counter.rows_per_count
+            turns = np.round(extra / cycle) * cycle
+            paused = extra - turns > 2 * self._clock.jitter_rows + 0.1 * self._rate_hz
+            return np.maximum(counted + np.where(paused, extra, turns), 0)
+        missing = np.maximum(counted + extra, 0)
+        unexplained_s = times_s[-1] - times_s[0] - (missing + 1).sum() / self._rate_hz
+        if abs(unexplained_s) > 1 + 0.05 * len(rows) / self._rate_hz:
             raise FormatError(
-                f"its rate changes from {self._rate_hz:g} Hz after {times_s[0]:.3f} s; split the file"
+                f"its rate changes from {self._rate_hz:g} Hz after {times_s[0]:.3f} s; split it"
             )
         return missing
 

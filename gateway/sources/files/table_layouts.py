@@ -127,7 +127,7 @@ def _add_board(layout: Layout, head: Floats, channels: int, accel: bool) -> None
 def _plain(grid: Grid, head: Floats, preamble: str) -> Layout:
     header = grid.header or []
     keys = [column_key(name) for name in header]
-    muse = {"timestamps", "af7"} <= set(keys)
+    muse = {"af7", "af8"} <= set(keys) and ("timestamps" in keys or keys[:2] == ["", "tp9"])
     layout = Layout("muselsl" if muse else "table", limits_uv=MUSE_LIMITS_UV if muse else None)
     stated = re.search(r"\bunits?\b\W*?[\s:=,;\"]+([^\s,;\"]+)", preamble)
     table_unit = stated[1] if stated and microvolts_per(stated[1]) else ""

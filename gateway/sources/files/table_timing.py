@@ -35,9 +35,9 @@ def learn_counter(counts: Floats) -> Counter | None:
     if len(counts) < 3 or (counts % 1).any() or counts.min() < 0:
         return None
     steps, top = np.diff(counts), counts.max()
-    modulus = 256 if top < 256 else 65_536 if top < 65_536 and steps.min() < -60_000 else None
-    if steps.min() == -top and top >= 63 and not 250 <= top < 256:  # seen to wrap, as the Ganglion's at 200
-        modulus = int(top) + 1
+    modulus = None  # until it is seen to wrap: a row number never does
+    if steps.min() < -top / 2:
+        modulus = 2 ** int(top).bit_length() if steps.min() != -top else int(top) + 1
     if (steps == 1).mean() > 0.7:
         return Counter(1, modulus)
     if (steps == 2).mean() > 0.7 and top < 256:  # the Daisy board joins two packets into a row
