@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TEST_PACKAGES := avr-libc chromium dbus fonts-liberation gcc gcc-avr git libc6-dev mosquitto \
+	mosquitto-clients openssl python3-systemd shellcheck systemd
 
-.PHONY: demo test lint models system-test bench
+.PHONY: demo test lint models schemas system-test bench
 
 demo: .venv/.runtime
 	$(BIN)/eeg-gateway demo $(ARGS)
 
 test: .venv/.dev
-	.ci/packages mosquitto mosquitto-clients dbus chromium gcc libc6-dev gcc-avr avr-libc git
+	.ci/packages $(TEST_PACKAGES)
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/.dev
@@ -17,6 +19,16 @@ lint: .venv/.dev
 
 models: .venv/.dev
 	$(BIN)/python -m gateway.training.shipped
+
+schemas: .venv/.dev
+	$(BIN)/python -m gateway.schemas docs/api
+
+system-test: .venv/.dev
+	tests/system/run $(ARGS)
+
+bench: .venv/.bench
+	.ci/packages dbus mosquitto
+	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
 
 $(BIN)/pip:
 	command -v $(PYTHON) >/dev/null && $(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/packages python3-venv
@@ -29,3 +41,7 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.runtime
+
+.venv/.bench: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	touch $@ .venv/.dev .venv/.runtime

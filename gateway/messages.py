@@ -32,7 +32,7 @@ class Part(BaseModel):
 
 
 class Message(Part):
-    """Within a case, (gateway, case, topic, seq) identifies a message."""
+    """Within a case, (gateway, case, topic, seq) identifies a message, except on `status` and `reply`."""
 
     name: ClassVar[str]
     retained: ClassVar[bool] = False

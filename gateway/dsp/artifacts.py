@@ -3,6 +3,7 @@
 Whatever slips through meets a second guard, in `background`, before it can be called a live brain.
 """
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -14,14 +15,16 @@ Artifact = Literal["overload", "spikes", "mains", "muscle", "drift", "vibration"
 
 OVERLOAD_UV = 300.0  # beyond any adult forehead EEG
 FLAT_UV2 = 1.5**2
-DRIFT_UV2 = 3.0**2  # the slow waves between a sick brain's bursts are smaller
+DRIFT_UV2 = 4.0**2  # the slow waves between a sick brain's bursts are smaller
 FAST_SHARE = 0.6  # power at 30–45 Hz over that at 4–12 Hz: 1.5 for hiss, 0.2 for waking EEG
 DOMINANT = 10  # how far a drift or a tone must outweigh the rest
 SPIKE_CREST = 9.0  # steepest slope over the typical one; a Gaussian epoch reaches about 5
 SPIKE_EDGE = 5.0
-SPIKE_TAIL = 0.15  # of the steepest slope: the ringing that a spike leaves is not part of it
+SPIKE_TAIL = 0.12  # of the steepest slope: the ringing that a spike leaves is not part of it
 SPIKE_FRAME = 10
 LONGEST_SPIKE_FRAMES = 5  # 0.2 s: longer than a wide QRS complex, shorter than a burst
+LULL_FRAMES = 3
+_EVENT = re.compile(rb"\x01(\x00{0,%d}\x01)*" % LULL_FRAMES)
 
 _HZ = np.fft.rfftfreq(EPOCH, 1 / RATE_HZ)
 _TO_UV2 = 2 / (EPOCH * hann(EPOCH).dot(hann(EPOCH)))
@@ -63,6 +66,7 @@ def _has_spikes(epoch_uv: Floats) -> bool:
         return False
     frames = slope[len(slope) % SPIKE_FRAME :].reshape(-1, SPIKE_FRAME).max(axis=1)
     steep = frames > max(SPIKE_EDGE * typical, SPIKE_TAIL * ranked[-1])
-    runs = steep.tobytes().split(b"\0")
-    # A run that the epoch's edge cuts short may be the start or the end of a burst.
-    return max(map(len, runs)) <= LONGEST_SPIKE_FRAMES and any(runs[1:-1])
+    # Steep frames with little between them are one event. One at the epoch's edge may be part of a burst.
+    events = [match.span() for match in _EVENT.finditer(steep.tobytes())]
+    brief = all(stop - start <= LONGEST_SPIKE_FRAMES for start, stop in events)
+    return brief and any(start > LULL_FRAMES and stop < len(steep) - LULL_FRAMES for start, stop in events)

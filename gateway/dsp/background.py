@@ -14,25 +14,35 @@ WINDOW_S = 3
 WINDOW = WINDOW_S * RATE_HZ
 
 # What each measure gives on EEG of 1 µV rms, at the low end of its spread in anaesthetised patients.
-BAND_DENSITY = {(1, 4): 0.09, (4, 8): 0.10, (8, 14): 0.055}  # µV per root hertz
-BETWEEN_PEAKS_DENSITY = 0.06
-QUIET_FRAME_CURVATURE = 0.35
-QUIET_SPAN_CURVATURE = 0.40
+BAND_DENSITY = {(1, 4): 0.12, (4, 8): 0.13, (8, 14): 0.07}  # µV per root hertz
+BETWEEN_PEAKS_DENSITY = 0.085
+QUIET_FRAME_CURVATURE = 0.45
+QUIET_SPAN_CURVATURE = 0.50
 
-LEAST_SHARE_ABOVE_DELTA = 0.17  # an electrode's random walk has 0.1
+# An electrode's potential wanders as a random walk: nine tenths delta, with a slope that is white noise.
+LEAST_SHARE_ABOVE_DELTA, CLEAR_SHARE_ABOVE_DELTA = 0.14, 0.4
+WHITE_SLOPE_RATIO = 2.5
 MOST_REPETITION = 0.65  # EEG stays under 0.55; compressions not yet recognised do not
 CYCLE_LAGS = slice(RATE_HZ // 3, RATE_HZ * 11 // 10)  # 55 to 180 a minute
 CURVATURE_LAG = 8  # passes 8 to 25 Hz, and rings for no longer than a QRS complex lasts
 FRAMES, FRAME, SPANS = 48, 15, 4
 
 _TO_DENSITY = 2 / (RATE_HZ * hann(WINDOW).dot(hann(WINDOW)))
+_HZ = np.fft.rfftfreq(WINDOW, 1 / RATE_HZ)
+_WANDER_SUMS = np.array(
+    [
+        _HZ >= 0,
+        _HZ >= 4,
+        *(_HZ**2 * ((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in ((4, 14), (18, 38))),
+    ]
+)
 _OVERLAP = 1 - np.arange(WINDOW)[CYCLE_LAGS] / WINDOW
 
 
 def background_rms(window_uv: Floats) -> float:
     """The largest rms that the brain in these 3 s can be credited with. It may exceed the signal's own."""
     density = amplitude_spectrum(window_uv) ** 2 * _TO_DENSITY
-    if density[4 * WINDOW_S :].sum() <= LEAST_SHARE_ABOVE_DELTA * density.sum() or _repeats(window_uv):
+    if _wanders(density) or _repeats(window_uv):
         return 0.0
     return min(_emptiest_frequencies(density), _quietest_moments(window_uv))
 
@@ -53,6 +63,12 @@ def _quietest_moments(window_uv: Floats) -> float:
     quiet_span = power.reshape(SPANS, -1).sum(axis=1).min() * SPANS / FRAMES
     quiet_frame = np.sort(power)[FRAMES // 4]
     return float(min(quiet_frame**0.5 / QUIET_FRAME_CURVATURE, quiet_span**0.5 / QUIET_SPAN_CURVATURE))
+
+
+def _wanders(density: Floats) -> bool:
+    total, above_delta, middle_slope, fast_slope = _WANDER_SUMS.dot(density).tolist()
+    white = middle_slope / WHITE_SLOPE_RATIO < fast_slope < middle_slope * WHITE_SLOPE_RATIO
+    return bool(above_delta <= total * (CLEAR_SHARE_ABOVE_DELTA if white else LEAST_SHARE_ABOVE_DELTA))
 
 
 def _repeats(window_uv: Floats) -> bool:

@@ -12,6 +12,7 @@ NOTCH_WIDTH_HZ = 3.0  # wide enough for a vehicle inverter's drift, and little l
 SECTIONS = np.vstack(
     [butterworth(2, 0.5, 50, RATE_HZ), notch(50, NOTCH_WIDTH_HZ, RATE_HZ), notch(60, NOTCH_WIDTH_HZ, RATE_HZ)]
 )
+IMPOSSIBLE_UV = 1e8  # a hundred volts: corrupt data, and as good as missing
 BRIEF_LOSS_S = 0.1  # after a longer one, the electrode's offset may have changed
 
 
@@ -28,7 +29,7 @@ class Conditioner:
 
     def __call__(self, samples_uv: Floats) -> tuple[Floats, Flags]:
         """Finite samples, so that later filters can run on, and which of them stand in for missing ones."""
-        missing = ~np.isfinite(samples_uv)
+        missing = ~(np.abs(samples_uv) < IMPOSSIBLE_UV)
         if self._missing_run or missing.any():
             joined = self._join(samples_uv, missing)
         else:

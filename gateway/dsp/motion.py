@@ -8,6 +8,7 @@ from gateway.samples import HOP, RATE_HZ, Floats
 
 STILL_G = 0.004  # about the noise of a MEMS sensor
 ROUGH_G = 0.05  # from here on, cables swing and electrodes slide in ways that the sensor does not mirror
+IMPOSSIBLE_G = 1000.0
 MIRRORED_SHARE = 0.5
 DECIMATION = 4
 LAGS = 7  # of decimated samples: 16 ms ahead to 80 ms behind
@@ -33,7 +34,7 @@ def at_monitor_rate(accel_g: Floats | None) -> Floats | None:
     """Half a second at any rate, as 125 finite rows; None if the sensor was silent."""
     if accel_g is None:
         return None
-    known = np.flatnonzero(np.isfinite(accel_g).all(axis=1))
+    known = np.flatnonzero((np.abs(accel_g) < IMPOSSIBLE_G).all(axis=1))
     if len(known) == len(accel_g) == HOP:
         return accel_g
     if not len(known):

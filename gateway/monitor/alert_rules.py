@@ -43,7 +43,9 @@ def alert_rules(limits: AlertLimits) -> dict[str, Rule]:
     def long_pause(reading: Reading, _active: bool) -> bool | None:
         if reading.cpr is None:
             return False
-        return None if reading.cpr.pause_s is None else reading.cpr.pause_s > limits.pause_s
+        if reading.cpr.pause_s is None or reading.signal.state == "artifact":  # it may hide compressions
+            return None
+        return reading.cpr.pause_s > limits.pause_s
 
     def wrong_rate(reading: Reading, active: bool) -> bool | None:
         if reading.cpr is None or reading.cpr.machine:

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from gateway.dsp.compressions.canceller import Method
+from gateway.dsp.recovery.cri import CriCoefficients
 from gateway.messages import Mode
 from gateway.scoring.ebri import EbriCoefficients
 from gateway.settings import Section
@@ -34,3 +35,4 @@ class MonitorSettings(Section):
     removal: Method = "adaptive"
     alerts: AlertLimits = AlertLimits()
     ebri: EbriCoefficients = EbriCoefficients()
+    cri: CriCoefficients = CriCoefficients()

@@ -1,4 +1,4 @@
-"""The single-channel measures that Moshirvaziri (2019) reviews in section 3.3. Each takes unbroken samples."""
+"""The one-channel measures reviewed by Moshirvaziri (2019, section 3.3). Each takes unbroken samples."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Wavelet measures of a signal at 250 or 256 Hz, where the levels of a transform fall on the clinical bands."""
+"""Wavelet measures at 250 or 256 Hz, where the levels of a transform fall on the clinical bands."""
 
 from collections.abc import Callable, Sequence
 from statistics import fmean

@@ -1,0 +1,1 @@
+"""Recovery measures of whole recordings, and their comparison across a cohort."""
