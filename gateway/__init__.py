@@ -2,5 +2,5 @@
 
 import os
 
-# Importing onnxruntime would otherwise start its telemetry, which stores a device id and reports home.
+# Importing onnxruntime would otherwise start its telemetry, which a patient monitor must not run.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")

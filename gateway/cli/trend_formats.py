@@ -1,4 +1,4 @@
-"""The output formats of `analyze` for trends, whose rows are nested objects with `reasons` for their nulls."""
+"""The output formats of `analyze` for trends: nested rows, with `reasons` for their nulls."""
 
 import csv
 import json
@@ -51,7 +51,7 @@ def _print_summary(rows: Iterator[dict[str, Any]]) -> None:
 
 
 def _flat(row: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in row.items():
         if prefix + name not in _ENVELOPE:
             flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}

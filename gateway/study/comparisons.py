@@ -47,7 +47,7 @@ class Clustering:
 
 
 def holm(p_values: Sequence[float]) -> Floats:
-    """Holm's correction. It bounds the chance of any false finding, however the tests depend on each other."""
+    """Bounds the chance of any false finding, however the tests depend on each other."""
     order = np.argsort(p_values)
     stepped = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
     return np.asarray(np.minimum(stepped, 1)[np.argsort(order)])

@@ -36,7 +36,7 @@ class Results:
             f": {'; '.join(found[:PLOTTED])}{' and more' if len(found) > PLOTTED else ''}" if found else ""
         )
         return (
-            f"Of {len(self.anovas)} comparisons, {raw} have a raw p under {ALPHA}, where chance alone would give"
+            f"Of {len(self.anovas)} comparisons, {raw} have a raw p under {ALPHA}, where chance would give"
             f" about {ALPHA * len(self.anovas):.0f}. After Holm's correction {len(found)} remain{named}."
         )
 
@@ -63,20 +63,21 @@ class Results:
 
     def _page(self) -> str:
         sizes = Counter(each.subject.outcome for each in self.cohort)
+        groups = ", ".join(f"{size} {outcome}" for outcome, size in sizes.items())
         return page(
             "Recovery measures by outcome",
             [
                 notice("Differences between groups are no verdict on any one patient's survival."),
                 paragraph(
-                    f"{len(self.cohort)} subjects: {', '.join(f'{n} {name}' for name, n in sizes.items())}. Each"
-                    " counts once, with the median of its 30 s windows. Artifact and gaps are left out."
+                    f"{len(self.cohort)} subjects: {groups}. Each counts once, with the median of its 30 s"
+                    " windows. Artifact and gaps are left out."
                 ),
                 *self._anova_section(),
                 *self._milestone_section(),
                 heading("Baseline: SVD and k-means"),
                 paragraph(
                     "Waveforms projected on two singular vectors, then clustered. Clusters are matched to"
-                    " outcomes afterwards, which flatters the accuracy: compare it with guessing the majority."
+                    " outcomes afterwards, which flatters them: compare with guessing the majority."
                 ),
                 table(
                     ("Channel", "Subjects", "Accuracy", "Majority"),
@@ -109,12 +110,12 @@ class Results:
         yield heading("Milestones against the neurological score")
         if not self.correlations:
             yield paragraph(
-                "None: this needs a `score` column, and four subjects with a milestone that differs."
+                "None: this needs a column named score, and four subjects with a milestone that differs."
             )
             return
         yield paragraph(
-            "Pearson's r, corrected as a family of its own. A subject who never recovers has no milestone times"
-            " and is left out of those rows. A milestone is provisional if the recording ends before minute 180."
+            "Pearson's r, corrected as a family of its own. A subject who never recovers has no times, and"
+            " is left out of those rows. A milestone is provisional if the recording ends before minute 180."
         )
         yield table(
             ("Milestone", "Band", "Subjects", "Provisional", "r", "Raw p", "Corrected p"),

@@ -31,7 +31,7 @@ class ChannelWindow:
     @cached_property
     def wide_uv(self) -> Floats:
         """As Moshirvaziri (2019) took it, 0.15 to 100 Hz at 256 Hz, with the same parts left out."""
-        hop, usable = round(WIDE_RATE_HZ * HOP_S), np.isfinite(self.samples_uv).reshape(-1, HOP).all(axis=1)
+        hop, usable = round(WIDE_RATE_HZ * HOP_S), np.isfinite(self.samples_uv.reshape(-1, HOP).sum(axis=1))
         wide_uv, source_hop = np.full(hop * len(usable), np.nan), len(self.source_uv) / len(usable)
         for start, stop in runs(usable):
             stretch = self.source_uv[round(start * source_hop) : round(stop * source_hop)]
