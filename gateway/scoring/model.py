@@ -9,6 +9,7 @@ import numpy as np
 import onnxruntime
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from gateway.inference import open_session
 from gateway.messages import Evidence
 from gateway.samples import Floats
 
@@ -56,19 +57,6 @@ class ModelInfo(BaseModel):
         if len(self.check_inputs) != len(self.check_outputs):
             raise ValueError("each check input needs one check output")
         return self
-
-
-def open_session(content: bytes) -> onnxruntime.InferenceSession:
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    options.add_session_config_entry("session.load_model_format", "ONNX")  # the only one that we inspect
-    options.enable_cpu_mem_arena = False
-    options.log_severity_level = 4  # failures reach us as exceptions
-    # The fallback prints to standard output, and has no other provider to fall back on.
-    return onnxruntime.InferenceSession(
-        content, options, providers=["CPUExecutionProvider"], enable_fallback=False
-    )
 
 
 class Model:

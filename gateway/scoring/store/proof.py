@@ -8,7 +8,8 @@ import numpy as np
 import onnxruntime
 
 from gateway.errors import InputError
-from gateway.scoring.model import ROUNDING, Model, open_session
+from gateway.inference import open_session
+from gateway.scoring.model import ROUNDING, Model
 from gateway.scoring.store import wire
 from gateway.scoring.store.metadata import MALFORMED, check_intact, read_info
 
