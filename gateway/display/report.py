@@ -15,7 +15,7 @@ from gateway.display.quality import summarise_cpr
 from gateway.display.wording import CLASSIFIERS, MARKS, MODE_NAMES, SOURCES, TARGET_RATE, clock
 from gateway.samples import HOP_S
 
-TIMELINE_LINES = 24
+TIMELINE_LINES = 22
 EXCERPTS = 3
 LONG_PAUSE_S = 10
 # When the timeline is too long for the sheet, the first of these stay.
@@ -33,12 +33,13 @@ def report_html(history: CaseHistory, *, served: bool = False) -> str:
     sections = [
         _header(history, rows),
         _figures(history, rows),
+        node("div", "", *(node("p", "", line) for line in history.models)),
         _section(trends.SCORES_TITLE, trends.score_chart(history)),
     ]
     if history.recovery and (recovery := trends.recovery_chart(history)):
         sections.append(_section(trends.RECOVERY_TITLE, recovery))
     columns = [_section("Timeline", *_timeline(history)), node("div", "", *_beside_timeline(history, rows))]
-    footer = node("footer", "", *(node("p", "", line) for line in history.models), node("p", "", CAUTION))
+    footer = node("footer", "", CAUTION)
     body = node("body", "", *sections, node("div", "columns", *columns), footer)
     if served:
         buttons = node(

@@ -132,7 +132,7 @@ def _equipment(status: Status) -> list[View]:
     patch, uplink = status.patch, status.backlog.uplink
     if patch.state == "streaming" and patch.battery is not None:
         low = patch.battery <= LOW_BATTERY_PERCENT
-        items = [{"text": f"Battery {'low, ' if low else ''}{patch.battery:.0f} %", "fault": low}]
+        items = [{"text": f"Battery {patch.battery:.0f} %", "fault": low}]
     else:
         items = [{"text": PATCH_STATES[patch.state], "fault": patch.state == "lost"}]
     link = {"none": "No uplink", "up": "Uplink on", "down": "Uplink down"}[uplink]

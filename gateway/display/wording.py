@@ -109,7 +109,7 @@ def headline(reading: Reading, recovery: Recovery | None, status: Status | None)
     if state in ("lead_off", "gap"):
         return Headline("withheld", "EEG", "No signal", REASONS[state])
     if reading.mode == "auto":
-        return Headline("withheld", "EEG", "Watching", "No score yet. It starts with steady compressions.")
+        return Headline("withheld", "EEG", "Watching", "No score yet. CPR is detected automatically.")
     if state == "compressions":
         return Headline("withheld", "EEG background", "No trend", "Compressions hide the EEG.")
     if (recovery := _current(recovery, reading)) is None or recovery.continuity is None:

@@ -56,8 +56,9 @@ def test_the_demo_scores_over_mqtt_serves_its_page_and_stops_cleanly_on_ctrl_c(t
             wait_until(lambda: any(r["scores"]["carotid_flow"]["value"] for r in heard.payloads("reading")))
             assert {each["source"] for each in heard.payloads("reading")} == {"simulated"}
         assert [row["source"] for row in board(address)] == ["SIMULATED PATIENT"]
-        process.send_signal(signal.SIGINT)
-        assert (process.communicate()[1], process.returncode) == ("", 0)
+        with socket.create_connection(("127.0.0.1", port)), Subscriber(port):  # one mute, one still listening
+            process.send_signal(signal.SIGINT)
+            assert (process.communicate()[1], process.returncode) == ("", 0)
     assert not listening(port)
     assert list(tmp_path.iterdir()) == []
 

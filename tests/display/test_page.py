@@ -22,7 +22,8 @@ HIDDEN_OR_CUT = """() => [...document.querySelectorAll(
       const outside = box.right > innerWidth + 1 || box.bottom > innerHeight + 1;
       const small = element.tagName == "BUTTON" && Math.min(box.width, box.height) < 44;
       const spilt = element.id == "word" && element.offsetTop + 4 < subject.offsetTop + subject.offsetHeight;
-      return outside || small || spilt || element.scrollWidth > element.clientWidth + 1;
+      const covered = element.id == "equipment" && box.bottom > acknowledge.parentElement.offsetTop;
+      return outside || small || spilt || covered || element.scrollWidth > element.clientWidth + 1;
     }).map((element) => element.id || element.textContent)"""
 COUNT_TONES = """window.tones = [];
 const start = OscillatorNode.prototype.start;
@@ -78,7 +79,7 @@ def test_an_answer_that_was_long_on_its_way_is_never_shown(display, publisher, p
 
 @pytest.mark.parametrize("font", ["", "DejaVu Sans"], ids=["preferred font", "widest fallback"])
 def test_every_state_fits_every_screen(display, publisher, page, font):
-    patch = PatchStatus(state="streaming", battery=100)
+    patch = PatchStatus(state="streaming", battery=15)
     publisher.send(status(patch=patch, backlog=Backlog(uplink="down")), recovery(1))
     publisher.send(alert("long_pause", "Long pause in compressions", priority="high"))
     states = [{"flow": flow} for flow in ("high", "low", *REASONS)]
@@ -86,7 +87,7 @@ def test_every_state_fits_every_screen(display, publisher, page, font):
     states += [{"mode": mode, "state": "clean"} for mode in ("auto", "post-arrest")]
     page.goto(f"{display.url}#gateway/amb-12")
     page.evaluate("(font) => (document.documentElement.style.fontFamily = font)", font)
-    for view in [live_view(display, publisher, **state) for state in states]:
+    for view in [live_view(display, publisher, source="replay", **state) for state in states]:
         answer_with(page, view | {"valid_s": 1e6})
         expect(page.locator("#clock")).to_have_text(view["clock"])
         for name, (width, height) in SIZES.items():

@@ -16,6 +16,7 @@ from tests.rigs.recorded_cases import monitor_and_record
 from tests.rigs.screens import CASE, alert, reading, recovery
 
 CRAMPED = """() => document.body.scrollHeight > document.body.clientHeight
+    || [...document.querySelectorAll(".lane")].some((lane) => lane.scrollHeight > lane.clientHeight + 2)
     || [...document.querySelectorAll(".plot")].some((plot) => plot.getBoundingClientRect().height < 14)"""
 
 
@@ -87,5 +88,5 @@ def test_the_busiest_case_still_fits_one_sheet_with_the_crews_marks_first(page, 
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1
     assert not page.evaluate(CRAMPED)
     text = page.inner_text("body")
-    for expected in ("Pulse back", "27 more entries", "WCSE", "provisional", "Trained on simulation only"):
+    for expected in ("Pulse back", "29 more entries", "WCSE", "provisional", "Trained on simulation only"):
         assert expected in text

@@ -12,7 +12,8 @@ import pytest
 
 from gateway.cli.main import main
 from gateway.display.access import MOST_FAILURES
-from tests.rigs.mosquitto import Mosquitto, Subscriber, program, wait_until
+from tests.rigs.certificates import Authority
+from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
 from tests.rigs.screens import Display, reading, status
 
 COMMANDS = "api/gateways/amb-12/commands"
@@ -103,22 +104,9 @@ def test_bad_messages_are_passed_over(display, publisher):
 
 
 def test_a_refused_broker_login_is_explained_over_https_without_its_password(tmp_path):
-    certificate, key, secret = (tmp_path / name for name in ("page.pem", "page.key", "secret"))
+    authority, secret = Authority(tmp_path), tmp_path / "secret"
+    certificate, key = authority.issue("page")
     secret.write_text("broker-secret")
-    make = [
-        "req",
-        "-x509",
-        "-newkey",
-        "ed25519",
-        "-nodes",
-        "-subj",
-        "/CN=page",
-        "-addext",
-        "subjectAltName=IP:127.0.0.1",
-    ]
-    subprocess.run(
-        [program("openssl"), *make, "-out", certificate, "-keyout", key], check=True, capture_output=True
-    )
     with Mosquitto(tmp_path, "allow_anonymous false") as broker:
         flags = ["--broker", broker.url, "--username", "display", "--password-file", secret]
         command = [sys.executable, "-m", "gateway", "display", "--port", "0", *flags]
@@ -128,7 +116,7 @@ def test_a_refused_broker_login_is_explained_over_https_without_its_password(tmp
         ) as display:
             try:
                 url = next(line for line in display.stdout if "https://" in line).split()[-1]
-                trust = ssl.create_default_context(cafile=certificate)
+                trust = ssl.create_default_context(cafile=authority.file)
 
                 def board():
                     with urllib.request.urlopen(f"{url}api/gateways", context=trust) as response:
