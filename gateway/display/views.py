@@ -1,6 +1,5 @@
 """What a screen may show of a gateway at one moment, and for how much longer."""
 
-from dataclasses import asdict
 from typing import Any
 
 from gateway.display.fleet import FRESH_S, Fleet, Vehicle
@@ -32,7 +31,7 @@ def crew_view(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
     status = vehicle.status if _online(vehicle, link_fault) else None
     return view | {
         "alerts": sorted(view["alerts"], key=_call_on_crew),
-        "tiles": [asdict(tile) for tile in tiles(reading, vehicle.recovery)] if reading else [],
+        "tiles": [vars(tile) for tile in tiles(reading, vehicle.recovery)] if reading else [],
         "chosen_mode": status and status.mode,
         "audio_pause_s": max(0, status.audio_pause_s - (now_s - vehicle.status_s)) if status else 0,
         "equipment": _equipment(status) if status and view["headline"]["tone"] != "absent" else [],
@@ -67,7 +66,7 @@ def _summary(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
         "mode": MODE_NAMES[reading.mode] if reading else "",
         "signal": SIGNALS[reading.signal.state] if reading else "",
         "source": SOURCES[history.source if history else status.source if status else "live"],
-        "headline": asdict(shown),
+        "headline": vars(shown),
         "alerts": [_alert(alert) for alert in current],
         "last_known": [
             alert_name(a) for a in of_this_case if a.category == "patient" and not reading and not standby
