@@ -27,7 +27,7 @@ TITLES = {
     "mlp": "Multilayer perceptron",
 }
 THRESHOLD = 0.5  # probabilities assume that the classes are equally common
-NEAREST_SQUARED = 1e-6  # a neighbour at no distance must not weigh infinitely
+NEAREST_SQUARED = 1e-9  # a neighbour at no distance must not weigh infinitely
 ODDS_PADDING = 0.01  # keeps a unanimous vote finite, and float32 rounding near 0 and 1 harmless
 _MOST_SVM_ROWS = 2000  # its fit takes time with their square
 

@@ -18,8 +18,8 @@ from gateway.scoring.trust import Window
 from gateway.sources.files import Recording
 from gateway.training.dataset import Dataset
 from gateway.training.labels import Span, check_inputs
+from gateway.training.progress import Progress
 
-Progress = Callable[[str], None]
 Opener = Callable[[Path], Recording]
 
 

@@ -10,26 +10,22 @@ from gateway.messages import Evidence
 from gateway.samples import Floats
 from gateway.scoring.model import Model, ModelInfo
 from gateway.scoring.store import prove, write_info
+from gateway.training.assessment import probabilities
 from gateway.training.classifiers import THRESHOLD, Classifier
 from gateway.training.dataset import Dataset
 from gateway.training.graph import to_onnx
+from gateway.training.tasks import Task
 
 TOLERANCE = 1e-4
 _CHECK_INPUTS = 8
 _STRANGE_ROWS = 500
-_BATCH = 500  # nearest neighbours hold a distance for every pair
 
 
 @dataclass(frozen=True)
 class Identity:
-    task: str
+    task: Task
     version: int
     evidence: Evidence
-
-
-def epochs_for(task: str) -> int:
-    """The carotid study averages three overlapping epochs; everything else takes one."""
-    return 3 if task == "carotid_flow" else 1
 
 
 def export(classifier: Classifier, trained_on: Dataset, identity: Identity) -> bytes:
@@ -38,13 +34,14 @@ def export(classifier: Classifier, trained_on: Dataset, identity: Identity) -> b
     # From the least likely to the most, so that the device's check covers both classes.
     checks = np.argsort(expected, kind="stable")[np.linspace(0, len(rows) - 1, _CHECK_INPUTS).astype(int)]
     info = ModelInfo(
-        task=identity.task,
+        task=identity.task.name,
         name=classifier.kind,
         version=identity.version,
         features=list(classifier.features),
         feature_version=FEATURE_VERSION,
-        epochs=epochs_for(identity.task),
+        epochs=identity.task.epochs,
         threshold=THRESHOLD,
+        label_threshold=trained_on.threshold,
         evidence=identity.evidence,
         lowest=rows.min(axis=0).tolist(),
         highest=rows.max(axis=0).tolist(),
@@ -60,11 +57,6 @@ def export(classifier: Classifier, trained_on: Dataset, identity: Identity) -> b
             f"the {classifier.kind} model was not exported, because {error}; try another --classifier"
         ) from error
     return content
-
-
-def probabilities(model: Model, rows: Floats) -> Floats:
-    batches = (model.probability(rows[start : start + _BATCH]) for start in range(0, len(rows), _BATCH))
-    return np.concatenate([np.empty(0), *batches])
 
 
 def _check_parity(model: Model, classifier: Classifier, rows: Floats) -> None:

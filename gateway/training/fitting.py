@@ -23,7 +23,6 @@ _LEAST_SLOPE = 0.05  # calibration may flatten a classifier that has learnt noth
 
 @dataclass(frozen=True)
 class Method:
-    kinds: tuple[str, ...] = tuple(TITLES)
     forced_kind: str | None = None
     extras: tuple[str, ...] = ()  # inputs from outside the EEG, which bypass selection as in the study
     seed: int = 0
@@ -50,7 +49,7 @@ def fit(data: Dataset, method: Method) -> Fit:
         _Trial.run(data.with_features((*names[:count], *method.extras)), folds, method)
         for count in sorted({min(STUDY_FEATURES, len(names)), len(names)})
     ]
-    classifiers = {kind: _finish(trials, kind, method.seed) for kind in method.kinds}
+    classifiers = {kind: _finish(trials, kind, method.seed) for kind in TITLES}
     best = max(classifiers.values(), key=lambda classifier: classifier.inner_auc)
     return Fit(ranking, classifiers, classifiers[method.forced_kind or best.kind])
 
@@ -64,10 +63,10 @@ class _Trial:
 
     @classmethod
     def run(cls, data: Dataset, folds: Sequence[Flags], method: Method) -> "_Trial":
-        margins = {kind: np.empty(len(data)) for kind in method.kinds}
+        margins = {kind: np.empty(len(data)) for kind in TITLES}
         for held_out in folds:
             scale, balanced = _prepare(data.take(~held_out), method.seed)
-            for kind in method.kinds:
+            for kind in TITLES:
                 estimator = fit_estimator(kind, *balanced, method.seed)
                 margins[kind][held_out] = margin(estimator, scale(data.rows[held_out]))
         return cls(data, margins)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 
 from gateway.dsp.features import FEATURE_NAMES
 from gateway.errors import InputError
+from gateway.samples import Flags
 from gateway.text import Row, parse_number, read_table
 
 COLUMNS = ("subject", "file", "start_s", "end_s", "value")
@@ -69,15 +70,16 @@ def check_inputs(spans: Sequence[Span], columns: Sequence[str]) -> None:
             raise InputError(f"{table.path}: a further input cannot be named {column}; rename the column")
         if column not in table.cells:
             raise InputError(f"{table.path} has no column {column}, which the model takes as an input")
-        if all([math.isnan(span.extra(column)) for span in spans]):  # noqa: C419 (every cell is checked)
+        values = [span.extra(column) for span in spans]
+        if all(map(math.isnan, values)):
             raise InputError(f"{table.path}, {lines(spans)}: the column {column} is empty")
 
 
-def check_subjects(spans: Sequence[Span]) -> None:
+def check_subjects(spans: Sequence[Span], which: str = "in the table") -> None:
     if len({span.subject for span in spans}) < 2:
         raise InputError(
-            f"{spans[0].row.path}, {lines(spans)}: there is only one subject, {spans[0].subject}; leaving one"
-            " subject out needs at least two"
+            f"{spans[0].row.path}, {lines(spans)}: there is only one subject {which}, {spans[0].subject};"
+            " leaving one subject out needs at least two"
         )
 
 
@@ -96,6 +98,13 @@ def check_classes(spans: Sequence[Span], threshold: float, least_subjects: int, 
                 f"{table}, {lines(members)}: only one subject, {members[0].subject}, has a {among} with a"
                 f" value {side} {threshold:g}; with that subject left out, only one class remains"
             )
+
+
+def check_usable_classes(
+    origins: Sequence[Span], usable: Flags, threshold: float, least_subjects: int
+) -> None:
+    """Again, once artifact has taken its share of the epochs."""
+    check_classes(list(compress(origins, usable)), threshold, least_subjects, "row with a usable epoch")
 
 
 def shared_file_warning(spans: Sequence[Span]) -> str | None:

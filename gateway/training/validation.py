@@ -7,27 +7,25 @@ import numpy as np
 
 from gateway.errors import InputError
 from gateway.samples import Floats
-from gateway.training.classifiers import Classifier
+from gateway.training.assessment import Assessment
+from gateway.training.classifiers import THRESHOLD, TITLES, Classifier
 from gateway.training.dataset import Dataset
-from gateway.training.epochs import Progress
 from gateway.training.fitting import LEAST_PER_CLASS, Fit, Method, fit
+from gateway.training.progress import Progress
 
 
 @dataclass(frozen=True)
 class Training:
-    """Probabilities are held-out ones, for every row of `data`: NaN where it could not be measured."""
-
-    data: Dataset
     final: Fit  # on every subject
-    by_kind: dict[str, Floats]
-    as_chosen: Floats  # from the classifier that each fold chose: the fair estimate for the final one
+    by_kind: dict[str, Assessment]
+    overall: Assessment  # of whichever classifier each fold chose: the fair estimate for the final one
     fold_features: list[tuple[str, ...]]
 
 
 def train(data: Dataset, method: Method, progress: Progress) -> Training:
     subjects = np.unique(data.subjects[data.finite]).tolist()
     _check_enough(data.take(data.clean), subjects)
-    by_kind = {kind: np.full(len(data), np.nan) for kind in method.kinds}
+    by_kind = {kind: np.full(len(data), np.nan) for kind in TITLES}
     as_chosen = np.full(len(data), np.nan)
     fold_features = []
     for number, subject in enumerate(subjects, 1):
@@ -35,14 +33,19 @@ def train(data: Dataset, method: Method, progress: Progress) -> Training:
         fold = fit(data.take((data.subjects != subject) & data.clean), method)
         held_out = (data.subjects == subject) & data.finite
         for kind, classifier in fold.classifiers.items():
-            by_kind[kind][held_out] = predict(classifier, data.take(held_out))
+            by_kind[kind][held_out] = _predict(classifier, data.take(held_out))
         as_chosen[held_out] = by_kind[fold.chosen.kind][held_out]
         fold_features.append(fold.chosen.features)
     progress("fitting to every subject")
-    return Training(data, fit(data.take(data.clean), method), by_kind, as_chosen, fold_features)
+    return Training(
+        fit(data.take(data.clean), method),
+        {kind: Assessment(data, probability, THRESHOLD) for kind, probability in by_kind.items()},
+        Assessment(data, as_chosen, THRESHOLD),
+        fold_features,
+    )
 
 
-def predict(classifier: Classifier, data: Dataset) -> Floats:
+def _predict(classifier: Classifier, data: Dataset) -> Floats:
     return classifier.probability(data.with_features(classifier.features).rows)
 
 

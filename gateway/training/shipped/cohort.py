@@ -15,6 +15,7 @@ from gateway.training.dataset import Dataset
 
 _SETTLING_S = 1
 _OWN_SHARE = 0.25  # of each trait's variance belongs to the subject, and the rest to the moment
+_SLOWEST_BPM = 30
 _HEART_RATES = {False: (95.3, 20.3), True: (101.7, 27.1)}  # table 4.2: baseline, and a mean of 32 mmHg
 
 
@@ -60,19 +61,25 @@ def group_features(rng: Generator, group: Group, epochs: int, count: int) -> Flo
     return np.array([window_features(simulated_window(rng, brain, epochs)) for brain in members])
 
 
-def simulate_cohort(strata: tuple[Stratum, ...], subjects: int, epochs: int, seed: int) -> Dataset:
-    """Every subject passes through every stratum, as each animal went through every phase."""
+def simulate_cohort(
+    strata: tuple[Stratum, ...], subjects: int, epochs: int, threshold: float, seed: int
+) -> Dataset:
+    """Every subject passes through every stratum, as each animal went through every phase.
+
+    The tables give classes, not measurements, so a row's value is the threshold or 0.
+    """
     rng = np.random.default_rng(seed)
-    rows, classes, names = [], [], []
-    for subject in range(1, subjects + 1):
-        own = np.sqrt(_OWN_SHARE) * rng.standard_normal(TRAITS + 1)
+    # In mirrored pairs, or so few subjects would pull the cohort off the published medians.
+    drawn = np.sqrt(_OWN_SHARE) * rng.standard_normal((subjects // 2, TRAITS + 1))
+    rows, values, names = [], [], []
+    for subject, own in enumerate([*drawn, *-drawn], 1):
         for stratum in strata:
+            mean_bpm, sd_bpm = _HEART_RATES[stratum.positive]
             moments = np.sqrt(1 - _OWN_SHARE) * rng.standard_normal((stratum.rows_per_subject, TRAITS + 1))
-            for traits in own + moments:
-                window_uv = simulated_window(rng, stratum.group.member(traits[:-1]), epochs)
-                mean, sd = _HEART_RATES[stratum.positive]
-                rows.append([*window_features(window_uv), max(30, mean + sd * traits[-1])])
-                classes.append(float(stratum.positive))
+            for *traits, pulse in own + moments:
+                window_uv = simulated_window(rng, stratum.group.member(np.array(traits)), epochs)
+                rows.append([*window_features(window_uv), max(_SLOWEST_BPM, mean_bpm + sd_bpm * pulse)])
+                values.append(threshold * stratum.positive)
                 names.append(f"simulated-{subject}")
-    features = (*FEATURE_NAMES, "heart_rate")
-    return Dataset(features, np.array(rows), np.array(classes), 1.0, np.array(names), np.full(len(rows), ""))
+    features, faults = (*FEATURE_NAMES, "heart_rate"), np.full(len(rows), "")
+    return Dataset(features, np.array(rows), np.array(values), threshold, np.array(names), faults)

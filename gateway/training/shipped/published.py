@@ -8,6 +8,8 @@ import numpy as np
 from gateway.samples import Floats
 from gateway.sources.simulation import groups
 
+# Their definitions are inferred, and no spectrum that fits the rest of table 4.4 brings them to its figures.
+UNMATCHED = ("synch_fs", "shannon_entropy")
 _QUARTILE_SD = 0.674
 
 

@@ -1,0 +1,99 @@
+"""A report as one HTML file that needs no network and runs no script. All text is escaped."""
+
+import base64
+import html
+import io
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; max-width: 62rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #c9ced4 }
+.notice { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .6rem 1rem }
+.table { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
+th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #e3e6ea }
+th:first-child, td:first-child { text-align: left }
+td { white-space: pre }
+figure { margin: 1rem 0; break-inside: avoid } img { max-width: 100% }
+figcaption { color: #555e68; font-size: 14px }
+pre { background: #f3f4f6; padding: .8rem; overflow-x: auto }
+"""
+
+
+@dataclass(frozen=True)
+class Html:
+    """Markup that is safe as it stands."""
+
+    markup: str
+
+
+def page(title: str, parts: Iterable[Html]) -> str:
+    body = "\n".join(part.markup for part in (_element("h1", title), *parts))
+    return (
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"{_element('title', title).markup}<style>{_STYLE}</style>\n{body}\n</html>\n"
+    )
+
+
+def heading(text: str) -> Html:
+    return _element("h2", text)
+
+
+def paragraph(text: str) -> Html:
+    return _element("p", text)
+
+
+def notice(text: str) -> Html:
+    return Html(f'<p class="notice">{html.escape(text)}</p>')
+
+
+def listing(text: str) -> Html:
+    return _element("pre", text)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return f"<tr>{''.join(_element(tag, str(cell)).markup for cell in cells)}</tr>"
+
+    body = "\n".join(line("td", row) for row in rows)
+    return Html(f'<div class="table"><table><thead>{line("th", header)}</thead>\n{body}</table></div>')
+
+
+def figure(caption: str, panels: Sequence[Callable[[Axes], None]], height_in: float = 3.8) -> Html:
+    """Panels side by side, each drawn by a function."""
+    settings = {
+        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "font.size": 9,
+        "legend.frameon": False,
+        "svg.hashsalt": "",  # the same data gives the same file
+        "text.parse_math": False,  # a dollar sign in a user's label is not TeX
+    }
+    drawing = io.BytesIO()
+    with matplotlib.rc_context(settings):
+        canvas = Figure(figsize=(min(10, 6 * len(panels)), height_in), layout="constrained")
+        for place, draw in enumerate(panels, 1):
+            draw(canvas.add_subplot(1, len(panels), place))
+        canvas.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    image = f'<img src="{source}" alt="{html.escape(caption)}">'
+    return Html(f"<figure>{image}{_element('figcaption', caption).markup}</figure>")
+
+
+def p_value(p: float) -> str:
+    return "–" if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _element(tag: str, text: str) -> Html:
+    return Html(f"<{tag}>{html.escape(text)}</{tag}>")

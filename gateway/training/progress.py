@@ -1,0 +1,11 @@
+"""Long work says where it has got to."""
+
+import sys
+from collections.abc import Callable
+
+Progress = Callable[[str], None]
+
+
+def tell(text: str) -> None:
+    """On standard error, which leaves standard output to the result."""
+    print(text, file=sys.stderr, flush=True)
