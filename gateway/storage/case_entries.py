@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from gateway.messages import COMMANDS, MESSAGES, Command, Message
 from gateway.samples import Block, Floats, Stream
 
-FINEST_STEP = 2.0**-20  # µV or g; so fine because entropy counts samples in bins, where a hair can matter
+FINEST_STEP = 2.0**-20  # µV or g; so fine because the entropies are sums whose large terms cancel
 _NEIGHBOUR_STEPS = 12  # how far apart the two nearest values in a frame may be
 _LARGEST = 2.0**30
 _LENGTHS = struct.Struct("<II")  # of an entry's JSON and of the bytes that follow it

@@ -65,6 +65,11 @@ class Contents:
     own_annotations: list[Annotation] = field(default_factory=list)  # only from files that we wrote
 
 
+def check_duration(seconds: float) -> None:
+    if seconds > MAX_DURATION_S:
+        raise FormatError(f"it is longer than the limit of {MAX_DURATION_S // 86_400} days")
+
+
 def warn_once(warnings: list[str], text: str) -> None:
     if text not in warnings:
         warnings.append(text)

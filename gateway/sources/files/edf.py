@@ -18,6 +18,7 @@ from gateway.sources.files.contents import (
     FormatError,
     Gap,
     Signal,
+    check_duration,
     unpack_integers,
 )
 from gateway.sources.files.edf_header import SignalHeader, read_header
@@ -78,8 +79,7 @@ class _EdfFile:
             raise FormatError("it holds only annotations, and no signal")
         if self._header.record_s < 1e-6:
             raise FormatError("its header gives no duration for a record, so the rate is unknown")
-        if self._whole_records * self._header.record_s > MAX_DURATION_S:
-            raise FormatError(f"it is longer than the limit of {MAX_DURATION_S // 86_400} days")
+        check_duration(self._whole_records * self._header.record_s)
         if self._discontinuous and not self._annotation_places:
             raise FormatError("it is marked discontinuous but has no annotation signal to place its records")
 

@@ -13,12 +13,12 @@ from gateway.messages import Command
 from gateway.samples import Block, Stream
 from gateway.sources.files import own_export
 from gateway.sources.files.contents import (
-    MAX_DURATION_S,
     MAX_FILE_BYTES,
     MAX_RATE_HZ,
     MIN_RATE_HZ,
     Contents,
     FormatError,
+    check_duration,
 )
 from gateway.sources.files.edf import open_edf
 from gateway.sources.files.edf_header import BDF_MAGIC, EDF_MAGIC
@@ -70,8 +70,7 @@ def open_recording(
         with _naming(path):
             for block in read():
                 samples += len(block)
-                if samples > MAX_DURATION_S * stream.rate_hz:
-                    raise FormatError(f"it is longer than the limit of {MAX_DURATION_S // 86_400} days")
+                check_duration(samples / stream.rate_hz)
                 yield block
 
     recording = Recording(path, stream, contents.start, contents.notes, contents.warnings, commands, blocks)

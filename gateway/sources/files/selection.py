@@ -51,7 +51,7 @@ def _choose(contents: Contents, name: str | None) -> int:
     if len(candidates) > 1 and not channels.on_forehead(signals[candidates[0]]):
         contents.warnings.append(
             f"no label names a forehead electrode, so {signals[candidates[0]].label!r} is used;"
-            f" --channel takes one of {channels.list_labels(signals)}"
+            f" --channel takes one of {channels.list_labels([signals[index] for index in candidates])}"
         )
     return candidates[0]
 

@@ -14,6 +14,7 @@ from gateway.sources.files.contents import (
     FormatError,
     Gap,
     Signal,
+    check_duration,
     unpack_integers,
     warn_once,
 )
@@ -33,6 +34,7 @@ def find_wfdb_header(path: Path) -> Path | None:
 
 def open_wfdb(path: Path) -> Contents:
     header = read_header(path)
+    check_duration(sum(frames for _, frames in header.segments) / header.rate_hz)
     warnings: list[str] = []
     # In a record of segments, the first that is not a gap lists the signals.
     named = (_segment(path, name) for name, _ in header.segments if name != "~")
@@ -96,6 +98,7 @@ def _read_signals(
         cause = f"the signal file is cut off after {frames:,} of {header.frames:,} samples"
         warn_once(warnings, f"{cause}; reading up to the cut")
     frames = min(frames, header.frames or frames)
+    check_duration(frames / header.rate_hz)
     # An even number of frames ends on a whole byte in format 212.
     step = 2 * max(1, CHUNK_BYTES // 4 // max(file.width for file in files.values()))
     for first in range(0, frames, step):
