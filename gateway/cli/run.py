@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import signal
 from collections.abc import AsyncGenerator
 from contextlib import ExitStack, aclosing, suppress
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             events = _patch(args, config)
         stack.enter_context(logging_for(config.id))
+        gc.freeze()  # a full collection would walk every imported module, and hold up a reading by 40 ms
         asyncio.run(_serve_until_terminated(config, events, "replay" if args.replay else "live"))
     return 0
 

@@ -27,7 +27,8 @@ def default_id() -> str:
 def default_state_dir() -> Path:
     if given_by_systemd := os.environ.get("STATE_DIRECTORY"):
         return Path(given_by_systemd.partition(":")[0])
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "eeg-gateway"
+    usual = os.path.expanduser("~/.local/state")  # noqa: PTH111 - pathlib raises for a user with no home
+    return Path(os.environ.get("XDG_STATE_HOME") or usual) / "eeg-gateway"
 
 
 class UplinkSettings(BrokerSettings):

@@ -48,7 +48,7 @@ def _cause(problem: ErrorDetails) -> str:
 def _respell(table: Table, model: type[BaseModel], path: Path, prefix: str, root: type[BaseModel]) -> Table:
     result: Table = {}
     for typed, value in table.items():
-        key = _fold(typed)
+        key = fold(typed)
         if key not in model.model_fields:
             raise InputError(
                 f"{path}: unknown key {prefix + typed!r}; {_suggestion(key, prefix, model, root)}"
@@ -78,8 +78,8 @@ def _respell_value(value: object, kinds: list[Any], path: Path) -> object:
             raise InputError(f"{path}: {value!r} is not a file name")
         home = value.startswith("~/")
         return Path(value).expanduser() if home else path.absolute().parent / value
-    choices = {_fold(kind): kind for kind in kinds if isinstance(kind, str)}
-    return choices.get(_fold(value), value)
+    choices = {fold(kind): kind for kind in kinds if isinstance(kind, str)}
+    return choices.get(fold(value), value)
 
 
 def _suggestion(key: str, prefix: str, model: type[BaseModel], root: type[BaseModel]) -> str:
@@ -116,5 +116,5 @@ def _section(kinds: list[Any]) -> type[BaseModel] | None:
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
 
 
-def _fold(text: str) -> str:
+def fold(text: str) -> str:
     return text.strip().lower().replace("-", "_").replace(" ", "_")

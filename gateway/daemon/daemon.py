@@ -31,6 +31,7 @@ Input = Stream | Block | PatchStatus | HeartRate | AdapterFault | Command
 
 TICK_S = 1.0
 UPLINK_ALERT_AFTER_S = 10.0  # a hand-over between masts is not worth the crew's attention
+FIND_AGAIN_S = 3.0
 FAREWELL_S = 2.0
 
 
@@ -61,6 +62,7 @@ class Daemon:
         self._feeds = [StatusFeed(*period, self._pipeline.clock.stamp) for period in periods]
         self._state: Literal["online", "offline"] = "online"
         self._loss: str | None = None
+        self._started_at = time.monotonic()
 
     async def run(self, events: AsyncIterator[Input]) -> None:
         ledger = self._links.ledger
@@ -82,7 +84,7 @@ class Daemon:
             for task in workers:
                 task.cancel()
             await self._shut_down(writer)
-            await asyncio.wait(workers, timeout=FAREWELL_S)
+            await asyncio.wait(workers)  # the patch is being disconnected
 
     async def _follow(self, events: AsyncIterator[Input]) -> None:
         async for event in events:
@@ -163,7 +165,8 @@ class Daemon:
     def _patch_loss(self) -> str | None:
         """Keeps its first wording, since each new one would be another alert to store and send."""
         if self._pipeline.resumed:
-            self._loss = "not found again since the gateway restarted"
+            overdue = time.monotonic() - self._started_at > FIND_AGAIN_S
+            self._loss = "not found again since the gateway restarted" if overdue else None
         elif self._monitor.case is None or self._patch.state == "streaming":
             self._loss = None
         elif self._patch.state == "lost":

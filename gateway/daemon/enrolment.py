@@ -1,7 +1,6 @@
 """Recognising devices by their advertisements, and changing the configuration's lists of them."""
 
 import codecs
-import re
 import stat
 from collections.abc import Collection, MutableMapping
 from os import chown
@@ -13,7 +12,7 @@ import tomlkit
 from firmware_bridge import frame
 from firmware_bridge.devices import ganglion, heart_rate, muse
 from gateway.atomic import sync_folder, write_atomically
-from gateway.daemon.config_file import validated
+from gateway.daemon.config_file import fold, validated
 from gateway.errors import InputError
 from gateway.sources.patch_settings import Device, PatchSettings, normal_address
 from gateway.text import read_text
@@ -74,7 +73,7 @@ def save(path: Path, settings: PatchSettings, changes: Changes) -> None:
 
 
 def _as_spelt(table: MutableMapping[str, Any], key: str) -> str:
-    return next((typed for typed in table if re.sub("[- ]", "_", typed.strip().lower()) == key), key)
+    return next((typed for typed in table if fold(typed) == key), key)
 
 
 def _assign(table: Any, key: str, value: str | list[str]) -> None:

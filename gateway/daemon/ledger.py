@@ -160,9 +160,7 @@ class Ledger:
             self._held[late] = row_id
             self._fetched.append(late)
         if self.courier:
-            for parcel in parcels:
-                self.courier.send(parcel)
-            self.courier.pump()
+            self.courier.send(*parcels)
 
     def _unfetched(self) -> bool:
         return self._receipt.count > len(self._held) + len(self._delivered)

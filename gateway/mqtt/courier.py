@@ -109,8 +109,8 @@ class Courier:
     def down_s(self) -> float:
         return 0.0 if self.up else time.monotonic() - self._down_since
 
-    def send(self, parcel: Parcel) -> None:
-        self._waiting.append(parcel)
+    def send(self, *parcels: Parcel) -> None:
+        self._waiting.extend(parcels)
         self.pump()
 
     def send_unacknowledged(self, parcel: Parcel) -> None:

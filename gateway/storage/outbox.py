@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 FORMAT = 1
-PAGE_BYTES = 1024  # a commit rewrites each page that it touches, so small pages spare the SD card
+PAGE_BYTES = 512  # a commit rewrites each page that it touches, so small pages spare the SD card
 
 # The rank is the top of a row's id. Id order is then delivery order, with no index to keep up.
 VITAL, SCORES, RAW = range(3)

@@ -1,8 +1,10 @@
 """What the uplink costs in bytes, disk writes and delay, in real time: python -m tests.benchmarks.uplink"""
 
 import asyncio
+import gc
 import itertools
 import json
+import logging
 import re
 import subprocess
 import tempfile
@@ -23,7 +25,7 @@ from tests.rigs.mosquitto import Mosquitto, program
 from tests.rigs.proxy import Proxy
 
 SETTLE_S, MEASURE_S = 60, 240  # settling uses up the snippet allowance that a case starts with
-BACKFILL_S, BACKLOG = 60, 500_000  # more than can be delivered meanwhile
+BACKFILL_S, BACKLOG = 60, 600_000  # more than can be delivered meanwhile
 
 
 def disk_bytes():
@@ -66,6 +68,8 @@ def describe(delays_ms):
 
 
 def main():
+    gc.freeze()  # as `eeg-gateway run` does
+    logging.disable()
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:  # /tmp may be in memory, and count no writes
         folder = Path(name)
         authority = Authority(folder)
