@@ -44,6 +44,13 @@ class Part:
         paths = (self.path(ending) for ending in ("rec", "tail", "rec.damaged", "tail.damaged"))
         return [path for path in paths if path.is_file()]
 
+    def size_bytes(self) -> int:
+        size = 0
+        for path in self.files():
+            with suppress(FileNotFoundError):  # the daemon has just closed the part
+                size += path.stat().st_size
+        return size
+
     def payloads(self, last_bytes: int | None = None) -> Iterator[bytes]:
         """Every intact frame, or those near the end. Safe while the part is being written."""
         try:

@@ -106,5 +106,5 @@ def _summarise(case: str, parts: list[Part]) -> CaseSummary | None:
         duration_s=max(entry.t for entry in entries),
         source=sources[0],
         closed=any(isinstance(m, Event) and m.kind == "case_closed" for m in messages),
-        size_bytes=sum(path.stat().st_size for part in parts for path in part.files()),
+        size_bytes=sum(part.size_bytes() for part in parts),
     )

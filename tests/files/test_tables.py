@@ -151,6 +151,7 @@ def test_a_cut_off_last_row_is_dropped_with_a_warning(path, cut):
     [
         (PLAIN.replace("3.600,", "3.600,about "), "line 902, column 2: 'about"),
         (PLAIN.replace("0.000,", "0.000,about "), "line 2, column 2: 'about"),
+        (re.sub(r",-?(\d{1,2}\.\d[0-5])", r",(\1)", PLAIN), "column 2: '\\("),
         (PLAIN.replace("3.600,", "3.600,1,"), "line 902 has 3 cells"),
         (PLAIN.replace(".", ","), "put semicolons between the columns"),
         (with_decimal_commas(PLAIN).replace("3,600", "3.6"), "line 902, column 1"),

@@ -168,15 +168,16 @@ def test_a_failing_disk_is_a_fault_and_nothing_is_lost_once_it_recovers(
     def fail(_):
         raise OSError(number, os.strerror(number))
 
-    block = noise(6)
-    recorder.samples("a", STREAM, block[:500])
-    until(lambda: on_disk(folder) == 500)
+    block = noise(8)
+    for fed in (500, 1000):  # the second frame shows that the first has been synced
+        recorder.samples("a", STREAM, block[fed - 500 : fed])
+        until(lambda fed=fed: on_disk(folder) == fed)
     with monkeypatch.context() as broken:
         broken.setattr(os, "fdatasync", fail)
-        recorder.samples("a", STREAM, block[500:1000])
+        recorder.samples("a", STREAM, block[1000:1500])
         until(lambda: recorder.fault)
         assert os.strerror(number) in recorder.fault
-        recorder.samples("a", STREAM, block[1000:])
+        recorder.samples("a", STREAM, block[1500:])
     until(lambda: recorder.fault is None)
     recorder.close()
     np.testing.assert_allclose(recorded_uv(folder, "a"), block.eeg_uv, atol=PICOVOLT)
@@ -213,7 +214,8 @@ def test_a_folder_deleted_under_the_recorder_is_made_again(folder, recorder):
     until(lambda: on_disk(folder) == 500)
     shutil.rmtree(folder)
     recorder.samples("a", STREAM, noise(3))
-    until(lambda: on_disk(folder) == 750)
+    until(lambda: on_disk(folder) >= 750)
+    np.testing.assert_allclose(recorded_uv(folder, "a")[-750:], noise(3).eeg_uv, atol=PICOVOLT)
 
 
 def test_the_oldest_cases_go_first_whatever_the_clock_said(folder):

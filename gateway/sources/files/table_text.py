@@ -112,7 +112,8 @@ def sniff(path: Path) -> Grid:
     columns = [
         [row[c] for row in rows if c < len(row) and not _MISSING.fullmatch(row[c])] for c in range(width)
     ]
-    numeric = [c for c, cells in enumerate(columns) if 2 * sum(map(_is_number, cells)) >= len(cells)]
+    # A column that is mostly spoilt still counts, so that it is reported and not swapped for its neighbour.
+    numeric = [c for c, cells in enumerate(columns) if 5 * sum(map(_is_number, cells)) >= len(cells)]
     clocks = [c for c, cells in enumerate(columns) if cells and c not in numeric and _is_clock(cells[0])]
     first = next((n for n, line in enumerate(lines) if _is_row(line, delimiter, numeric)), None)
     if first is None:
