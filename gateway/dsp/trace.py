@@ -1,5 +1,6 @@
 """The last four seconds of a signal. Its epochs are measured when first asked, and only once."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -7,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from gateway.dsp.artifacts import Artifact, find_artifact
+from gateway.dsp.background import WINDOW, background_rms
 from gateway.dsp.features import EPOCH, FEATURE_NAMES, amplitude_spectrum, compute_features
 from gateway.samples import HOP, Floats
 
@@ -65,6 +67,11 @@ class Trace:
             samples, faults, (*self.epochs[1:], Epoch(samples[-EPOCH:], gravest(faults[-EPOCH_HOPS:])))
         )
 
+    @cached_property
+    def background_uv(self) -> float:
+        newest_uv = self.samples_uv[-WINDOW:]
+        return background_rms(newest_uv) if math.isfinite(newest_uv.dot(newest_uv)) else 0.0
+
     def rms_uv(self, samples: int) -> float:
         newest = self.samples_uv[-samples:]
-        return float(np.sqrt(newest.dot(newest) / samples))
+        return math.sqrt(newest.dot(newest) / samples)

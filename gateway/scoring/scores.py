@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from gateway.dsp.features import FEATURE_NAMES
+from gateway.dsp.features import FEATURE_NAMES, SUPPRESSED_UV, suppressed_percent
 from gateway.dsp.step import Step
 from gateway.messages import Mode, Score
 from gateway.samples import HOP_S, Floats
@@ -91,13 +91,13 @@ class Ebri:
     def _score(self, window: Window) -> Score:
         if objection := ebri_objection(window):
             return self._withheld(objection)
-        inputs = ebri_inputs(window.scaled_uv(window.rms_uv))
-        value = self._coefficients.estimate(inputs)
+        fit, inputs = self._coefficients, ebri_inputs(window.trace.samples_uv)
+        value = fit.estimate(inputs)
         for bound_uv in {window.floor_uv, window.ceiling_uv} - {window.rms_uv}:
-            at_bound = self._coefficients.estimate(ebri_inputs(window.scaled_uv(bound_uv)))
-            if abs(at_bound - value) > EBRI_TOLERANCE_MMHG:
+            # Of the four inputs, only the first depends on amplitude.
+            bsr = suppressed_percent(np.abs(window.scaled_uv(bound_uv)) <= SUPPRESSED_UV)
+            if abs(fit.bsr * (bsr - inputs[0])) > EBRI_TOLERANCE_MMHG:
                 return self._withheld(window.doubt)
-        fit = self._coefficients
         return Score(value=round(value, 1), basis=window.basis, model=fit.name, evidence=fit.evidence)
 
     def _withheld(self, reason: str | None) -> Score:

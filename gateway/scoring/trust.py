@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from gateway.dsp.background import WINDOW, background_rms
+from gateway.dsp.background import WINDOW
 from gateway.dsp.features import EPOCH, compute_features
 from gateway.dsp.step import Step
 from gateway.dsp.trace import Trace
@@ -59,8 +57,7 @@ class Window:
     @cached_property
     def floor_uv(self) -> float:
         """The least that the brain's rms can be: artifact may account for all the rest."""
-        newest_uv = self.trace.samples_uv[-WINDOW:]
-        background_uv = background_rms(newest_uv) if np.isfinite(newest_uv[0]) else 0.0
+        background_uv = self.trace.background_uv
         if self.step.cancellation and self.basis == "cleaned":
             return min(background_uv, self.step.cancellation.brain_floor_uv)
         return min(background_uv, self.rms_uv)
