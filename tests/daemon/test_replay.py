@@ -78,6 +78,7 @@ def test_a_replay_neither_joins_nor_resumes_nor_ends_a_live_case(tmp_path, broke
     assert main(replay) == 0
     wait_until(lambda: latest(display, "event")["kind"] == "case_closed")
     assert latest(display, "event")["case"] != case
+    wait_until(lambda: latest(display, "status")["state"] == "offline")
     with Served(config):
         online(display)
         assert latest(display, "status")["case"] == case
