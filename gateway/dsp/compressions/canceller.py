@@ -1,4 +1,4 @@
-"""Compressions, hop by hop: whether they are there, and the EEG without them."""
+"""Compressions, hop by hop: whether they are there, the EEG without them, and how far to trust it."""
 
 import math
 from collections import deque
@@ -8,10 +8,22 @@ from typing import Literal
 import numpy as np
 
 from gateway.dsp.compressions import rhythm, study
-from gateway.samples import HOP, HOP_S, RATE_HZ, Floats
+from gateway.dsp.compressions.cycles import HISTORY
+from gateway.dsp.compressions.network import Estimate, Network
+from gateway.dsp.motion import MotionFilter
+from gateway.samples import HOP, HOP_S, Floats
 
 DELAY_HOPS = 2
 Method = Literal["adaptive", "study"]
+
+WINDOW_HOPS = 6  # the 3 s that the bounds speak of
+TAIL_S = (DELAY_HOPS + 1) * HOP_S  # cleaning outlasts the compressions by the delay, and a hop of ringing
+IN_WINDOW_S = (DELAY_HOPS + WINDOW_HOPS) * HOP_S
+CATCH_UP_HOPS = 3  # shown to the network when it wakes
+SURE_HOPS = 10  # a run this long is a resuscitation, so more compressions are likely to follow
+EXPECTANT_HOPS = 40
+START_CHANCE, CARRY_ON_CHANCE = 0.9, 0.3
+FLOOR_QUANTILE, CEILING_QUANTILE = 0.03, 0.9
 
 
 @dataclass(frozen=True)
@@ -22,40 +34,104 @@ class Cancellation:
     quiet_s: float  # since the last compression ended; infinite before the first
     cleaned_uv: Floats  # the hop DELAY_HOPS before the newest
     # Root mean squares over the last 3 s of cleaned output:
-    residual_uv: float  # the artifact left in it
+    residual_uv: float  # its difference from the true brain
     brain_floor_uv: float  # the true brain is no smaller than this,
     brain_ceiling_uv: float  # and no larger than this
 
 
 class Canceller:
+    """Both methods share the detector and the bounds on the brain. They differ in the cleaned waveform."""
+
     def __init__(self, method: Method = "adaptive") -> None:
         self._method = method
         self.reset()
 
     def reset(self) -> None:
         """Forget the signal so far, as after a gap."""
-        self._history_uv = np.zeros(16 * HOP)
-        self._cycles: deque[float] = deque(maxlen=10)
-        self._cleaned: deque[Floats] = deque(maxlen=6)
+        self._eeg_uv = np.zeros(HISTORY + CATCH_UP_HOPS * HOP)
+        self._motion_g = np.empty((3, 0))
+        self._motion_filter: MotionFilter | None = None
+        self._network: Network | None = None  # None while it sleeps
+        self._chance = 0.0
+        self._run_hops = 0
+        self._expectant_hops = 0
         self._quiet_s = math.inf
+        self._pace = rhythm.Pace()
+        # For each hop put out: its power, and that of its difference from the network's estimate.
+        self._powers: deque[tuple[float, float]] = deque(maxlen=WINDOW_HOPS)
+        self._hops_since_leak = WINDOW_HOPS
 
     def step(self, hop_uv: Floats, accel_g: Floats | None = None) -> Cancellation:
-        """Take the next 125 conditioned, finite samples."""
-        history = self._history_uv = np.concatenate((self._history_uv[HOP:], hop_uv))
-        likeness = rhythm.repetition(history, 3 * HOP)
-        cycle = rhythm.cycle_samples(likeness)
-        needed = 0.45 if self._quiet_s == 0 else 0.68
-        if cycle and likeness.max() > needed and history[-2 * HOP :].std() > 5:
-            self._cycles.append(cycle)
-            self._quiet_s = 0
-        else:
-            self._quiet_s += HOP_S
+        """Take the next 125 conditioned, finite samples, and any 125 × 3 raw accelerations beside them."""
+        self._remember(hop_uv, accel_g)
+        plausible = bool(self._run_hops or self._expectant_hops) or rhythm.may_be_compressions(self._eeg_uv)
+        estimate = self._estimate(plausible)
+        self._chance = estimate.compressing if estimate else 0.0
+        self._follow(plausible and self._chance >= (CARRY_ON_CHANCE if self._run_hops else START_CHANCE))
+        cleaned_uv = self._clean(estimate)
         compressing = self._quiet_s == 0
-        rate = 60 * RATE_HZ / float(np.median(self._cycles)) if compressing else None
-        machine = compressing and len(self._cycles) == 10 and float(np.std(self._cycles)) < 0.4
-        source = study.without_harmonics(history[-study.EPOCH :], rate) if rate else history
-        cleaned = source[-(DELAY_HOPS + 1) * HOP : -DELAY_HOPS * HOP].copy()
-        self._cleaned.append(cleaned)
-        rms = float(np.std(self._cleaned))
-        bounds = (rms, 0.0, math.inf) if self._quiet_s < 4 else (0.0, rms, rms)
-        return Cancellation(compressing, rate, machine, self._quiet_s, cleaned, *bounds)
+        return Cancellation(
+            compressing,
+            self._pace.rate_per_min if compressing else None,
+            compressing and self._pace.machine,
+            self._quiet_s,
+            cleaned_uv,
+            *self._bounds(estimate),
+        )
+
+    def _remember(self, hop_uv: Floats, accel_g: Floats | None) -> None:
+        self._eeg_uv = np.concatenate((self._eeg_uv[HOP:], hop_uv))
+        if accel_g is None:
+            self._motion_filter, self._motion_g = None, self._motion_g[:, :0]
+            return
+        self._motion_filter = self._motion_filter or MotionFilter()
+        kept_g = self._motion_g[:, HOP - len(self._eeg_uv) :]
+        self._motion_g = np.hstack((kept_g, self._motion_filter(accel_g).T))
+
+    def _estimate(self, plausible: bool) -> Estimate | None:
+        if not (plausible or self._chance >= CARRY_ON_CHANCE or self._quiet_s < IN_WINDOW_S):
+            self._network = None
+            return None
+        if self._network is None:
+            self._network = Network()
+            for end in range(-CATCH_UP_HOPS * HOP, 0, HOP):
+                self._network(self._eeg_uv[:end], self._motion_g[:, :end])
+        return self._network(self._eeg_uv, self._motion_g)
+
+    def _follow(self, compressing: bool) -> None:
+        self._run_hops = self._run_hops + 1 if compressing else 0
+        self._expectant_hops = (
+            EXPECTANT_HOPS if self._run_hops >= SURE_HOPS else max(0, self._expectant_hops - 1)
+        )
+        if not compressing:
+            self._quiet_s += HOP_S
+            return
+        if self._quiet_s > TAIL_S:
+            self._pace = rhythm.Pace()
+            self._hops_since_leak = 0  # the first strokes may have gone out before they were recognised
+        self._quiet_s = 0
+        self._pace.follow(self._eeg_uv)
+
+    def _clean(self, estimate: Estimate | None) -> Floats:
+        due = slice(-(DELAY_HOPS + 1) * HOP, -DELAY_HOPS * HOP)
+        cleaned_uv = best_uv = self._eeg_uv[due].copy()
+        if estimate and self._quiet_s <= TAIL_S:
+            cleaned_uv = best_uv = estimate.brain_uv
+            if self._method == "study" and (rate_per_min := self._pace.rate_per_min):
+                cleaned_uv = study.without_harmonics(self._eeg_uv[-study.EPOCH :], rate_per_min)[due]
+        excess_uv = cleaned_uv - best_uv
+        self._powers.append((cleaned_uv @ cleaned_uv / HOP, excess_uv @ excess_uv / HOP))
+        self._hops_since_leak += 1
+        return cleaned_uv
+
+    def _bounds(self, estimate: Estimate | None) -> tuple[float, float, float]:
+        """The residual, the floor and the ceiling."""
+        rms_uv, excess_uv = (
+            math.sqrt(sum(powers) / WINDOW_HOPS) for powers in zip(*self._powers, strict=True)
+        )
+        if estimate is None or self._quiet_s > IN_WINDOW_S:
+            return 0.0, rms_uv, rms_uv
+        if self._hops_since_leak < WINDOW_HOPS:
+            return rms_uv, 0.0, math.inf
+        residual_uv = math.hypot(estimate.error_uv, excess_uv)
+        return residual_uv, estimate.level_uv(FLOOR_QUANTILE), estimate.level_uv(CEILING_QUANTILE)

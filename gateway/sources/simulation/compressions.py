@@ -33,7 +33,9 @@ def compression_artifact(
     draw = _pulses if rng.random() < 0.65 else _harmonics
     wave = draw(rng, t, starts_s, change)
     wave -= wave.mean()
-    wave += _rattle(rng, wave, np.interp(t, starts_s, np.arange(cycles)), change)
+    phase = np.interp(t, starts_s, np.arange(cycles))
+    looseness = 0.04 + 0.11 * unsteadiness  # a steady machine shakes the body as much as hands do
+    wave += wave.std() * looseness * (_rattle(rng, wave, phase) + _sway(rng, phase))
     return np.asarray(wave * peak_uv / max(np.percentile(np.abs(wave), 99), 1e-9))
 
 
@@ -69,6 +71,8 @@ def _pulses(rng: Generator, t: Floats, starts_s: Floats, change: float) -> Float
         size = rng.choice((-1, 1)) * (rng.uniform(0.1, 0.8) if event else 1)
         own = change * log_uniform(rng, 0.3, 1.2) / abs(size) ** 0.5
         width_s = min(finest_s * log_uniform(rng, 1, 4 if event else 1.5), period_s / 4)
+        if event == 1 and rng.random() < 0.6:  # the slow push itself
+            size, width_s = size / 2, period_s * rng.uniform(0.12, 0.3)
         place_s = rng.uniform(0, spread_s) if event else spread_s * rng.uniform(0.1, 0.6)
         sizes = size * np.exp(change * depth) * (1 + own * _wander(rng, cycles))
         widths_s = width_s * np.exp(0.3 * change * haste + 0.4 * own * _wander(rng, cycles))
@@ -110,18 +114,28 @@ def _harmonics(rng: Generator, t: Floats, starts_s: Floats, change: float) -> Fl
     return np.asarray(wave * np.exp(change * depth))
 
 
-def _rattle(rng: Generator, wave: Floats, phase: Floats, change: float) -> Floats:
+def _rattle(rng: Generator, wave: Floats, phase: Floats) -> Floats:
     """What no stroke repeats: noise coloured like the artifact, loudest in one part of the cycle."""
     hz = np.fft.rfftfreq(len(wave), 1 / RATE_HZ)
     power = np.bincount((hz / 2.5).astype(int), np.abs(np.fft.rfft(wave)) ** 2)
     colour = np.interp(hz, 2.5 * np.arange(len(power)) + 1.25, np.sqrt(power))
-    colour *= (1 + hz) ** rng.uniform(-0.7, 0.7)
-    if rng.random() < 0.3:
-        colour *= 0.3 + np.exp(-0.5 * ((hz - rng.uniform(3, 14)) / rng.uniform(1, 3)) ** 2)
-    loudness = np.exp(rng.uniform(0.2, 1.8) * np.cos(2 * np.pi * (phase + rng.random())))
-    cycles = int(phase[-1]) + 2
-    loudness *= np.exp(rng.uniform(0.1, 0.6) * np.interp(phase, np.arange(cycles), _wander(rng, cycles)))
-    noise = loudness * shaped_noise(rng, colour, len(wave))
-    return np.asarray(
-        noise / max(noise.std(), 1e-12) * wave.std() * log_uniform(rng, 0.1, 1) * (change + 0.04)
+    colour *= (1 + hz) ** rng.uniform(-0.8, 0.5)
+    loudness = np.exp(rng.uniform(0, 1.8) * np.cos(2 * np.pi * (phase + rng.random())))
+    return _swelling(rng, loudness * shaped_noise(rng, colour, len(wave)), phase) * log_uniform(
+        rng, 0.07, 0.8
     )
+
+
+def _sway(rng: Generator, phase: Floats) -> Floats:
+    """The body rocking at its own resonance, out of step with the strokes."""
+    hz = np.fft.rfftfreq(len(phase), 1 / RATE_HZ)
+    resonance = hz / log_uniform(rng, 1.5, 9)
+    colour = 1 / np.hypot(1 - resonance**2, resonance / log_uniform(rng, 0.7, 6))
+    colour /= 1 + (hz / rng.uniform(6, 25)) ** 2
+    return _swelling(rng, shaped_noise(rng, colour, len(phase)), phase) * log_uniform(rng, 0.05, 1)
+
+
+def _swelling(rng: Generator, noise: Floats, phase: Floats) -> Floats:
+    cycles = int(phase[-1]) + 2
+    noise = noise * np.exp(rng.uniform(0.1, 0.7) * np.interp(phase, np.arange(cycles), _wander(rng, cycles)))
+    return np.asarray(noise / max(noise.std(), 1e-12))

@@ -1,0 +1,1 @@
+"""Trains the network that cleans the EEG during compressions, on simulation alone."""
