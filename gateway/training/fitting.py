@@ -16,7 +16,7 @@ from gateway.training.selection import RankedFeature, rank_features
 
 STUDY_FEATURES = 10
 LEAST_PER_CLASS = 3  # one for each inner fold
-MOST_PER_CLASS = 4000  # neighbouring epochs repeat each other: more would cost time and teach little
+MOST_PER_CLASS = 2000  # epochs repeat each other: more would only let the longest recordings dominate
 _INNER_FOLDS = 3
 _LEAST_SLOPE = 0.05  # calibration may flatten a classifier that has learnt nothing, but never reverse it
 

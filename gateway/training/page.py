@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; max-width: 62rem;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; max-width: 66rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #c9ced4 }
 .notice { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .6rem 1rem }
 .table { overflow-x: auto; margin: 1rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #e3e6ea }
-th:first-child, td:first-child { text-align: left }
+th, td { padding: .3rem .55rem; text-align: right; border-bottom: 1px solid #e3e6ea }
+th:first-child, td:first-child { text-align: left; white-space: normal }
 td { white-space: pre }
 figure { margin: 1rem 0; break-inside: avoid } img { max-width: 100% }
 figcaption { color: #555e68; font-size: 14px }

@@ -31,7 +31,7 @@ def training_report(training: Training, info: ModelInfo) -> str:
     parts = [
         *_introduction(info, training.overall),
         paragraph(
-            f"The file holds: {TITLES[info.name].lower()}, on {len(info.features)} inputs, fitted to every"
+            f"{TITLES[info.name]} was exported, with {len(info.features)} inputs, fitted to every"
             " subject. Each figure below comes from subjects that the classifier had not seen: ranking,"
             " scaling, SMOTE, calibration and every choice were repeated without each subject in turn."
             " The first row is the one to quote. Picking the best of the other rows would flatter it."
@@ -65,7 +65,7 @@ def _introduction(info: ModelInfo, assessment: Assessment) -> Iterator[Html]:
     data, scored = assessment.data, assessment.scored
     yield caution(info.evidence)
     yield paragraph(
-        f"Model {info.id} has an AUC of {scored.measures['auc'].show()} on {scored.epochs:,} epochs of"
+        f"Model {info.id}. The AUC is {scored.measures['auc'].show()} on {scored.epochs:,} epochs of"
         f" {2 + (info.epochs - 1) * HOP_S:g} s from {len(scored.subject_auc)} subjects. An epoch is positive"
         f" when its reference value is {data.threshold:g} or more, as {data.positive[data.clean].mean():.0%}"
         " of them are."

@@ -37,7 +37,8 @@ def test_the_monitor_follows_the_story_of_a_resuscitation():
     by_time = {reading.t: reading for reading in readings}
     assert [by_time[t].signal.state for t in (30, 50, 80, 96, 120, 175)] == ["compressions", "clean"] * 3
     assert [by_time[t].cpr.machine for t in (85, 125)] == [False, True]
-    assert "artifact" in {by_time[t].signal.state for t in (53.5, 54, 54.5)}
+    for shock_s in (53, 135):
+        assert not labels(readings, "carotid_flow", shock_s + 0.5, shock_s + 2)
 
 
 def test_the_monitor_sees_the_pressure_rise():
