@@ -86,7 +86,7 @@ check_machine() {
 install_packages() {
     local package missing=() wanted=(python3-systemd python3-venv)
     $hospital || wanted+=(bluez mosquitto rfkill)
-    if $kiosk; then wanted+=(cage chromium fonts-dejavu-core seatd); fi
+    if $kiosk; then wanted+=(cage chromium fonts-liberation seatd); fi
     for package in "${wanted[@]}"; do
         [[ $(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
             missing+=("$package")

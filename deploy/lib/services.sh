@@ -33,7 +33,7 @@ put_in_place() {
     done
     if ! $hospital; then
         configure_broker "$1"
-        put "$1/deploy/system/restart-always.conf" "$BLUETOOTH_DROP_IN"
+        put "$1/deploy/system/bluetooth.conf" "$BLUETOOTH_DROP_IN"
         put "$1/deploy/system/hardware-watchdog.conf" "$WATCHDOG_DROP_IN"
     fi
     point current "$1"
@@ -42,6 +42,7 @@ put_in_place() {
     if ! $hospital; then
         # Debian starts a broker of its own, open to anyone on this machine, on the same port.
         systemctl --quiet disable --now mosquitto
+        rfkill unblock bluetooth || true # with no radio at all, `doctor` says so
         systemctl --quiet enable bluetooth eeg-broker eeg-gateway eeg-display
     fi
     if $kiosk; then systemctl --quiet enable eeg-kiosk; fi

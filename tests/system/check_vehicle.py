@@ -38,6 +38,8 @@ def vehicle():
 
 def test_one_command_installs_it_without_a_network(vehicle):
     make_bundle(vehicle.share / "first", "x86_64", version="1.0")
+    vehicle.wait_for("test -e /sys/class/bluetooth/hci0")
+    vehicle.run("rfkill block bluetooth")  # as some Raspberry Pi OS images start
     vehicle.run("/share/first/install.sh --id amb-12")
     assert vehicle.wait_to_hear("status", lambda status: status["state"] == "online")["version"] == "1.0"
     vehicle.run("""python3 -c 'import urllib.request as web; web.urlopen("http://127.0.0.1:8080/health")'""")
@@ -134,8 +136,6 @@ def test_it_recovers_from_a_hard_reset(vehicle, cause):
 
 def test_a_second_run_keeps_everything_and_can_add_the_kiosk(vehicle):
     before = vehicle.run(f"{OPERATORS_FILES}; ls /opt/eeg-gateway/releases")
-    vehicle.run("/share/first/install.sh --kiosk")
-    assert vehicle.run(f"{OPERATORS_FILES}; ls /opt/eeg-gateway/releases") == before
 
     def shows_the_dark_page():
         time.sleep(5)
@@ -143,8 +143,11 @@ def test_a_second_run_keeps_everything_and_can_add_the_kiosk(vehicle):
         pixels = np.frombuffer(Path(picture).read_bytes().split(b"\n", 3)[3], np.uint8).reshape(-1, 3)
         return pixels.mean() < 100 and (np.ptp(pixels, axis=1) > 40).mean() > 0.01  # a console has no colour
 
-    wait_until(shows_the_dark_page, 2 * WAIT_TIMEOUT_S, "the page on the screen")
-    vehicle.run("systemctl disable --now eeg-kiosk")  # an emulated processor has no time for a browser
+    with vehicle.patch_silent():
+        vehicle.run("/share/first/install.sh --kiosk")
+        wait_until(shows_the_dark_page, WAIT_TIMEOUT_S, "the page on the screen")
+        vehicle.run("systemctl disable --now eeg-kiosk")
+    assert vehicle.run(f"{OPERATORS_FILES}; ls /opt/eeg-gateway/releases") == before
 
 
 def test_an_upgrade_whose_daemon_cannot_start_is_undone(vehicle):
@@ -153,7 +156,8 @@ def test_an_upgrade_whose_daemon_cannot_start_is_undone(vehicle):
             module.write("def run(args): return 1")
 
     make_bundle(vehicle.share / "spoilt", "x86_64", version="1.1", edit=spoil)
-    status, output = vehicle.attempt("/share/spoilt/install.sh")
+    with vehicle.patch_silent():
+        status, output = vehicle.attempt("/share/spoilt/install.sh")
     assert status == 2 and "is running again" in output, output
     assert vehicle.run("ls /opt/eeg-gateway/releases | cut -d- -f1") == "1.0"
     vehicle.scored_reading()
@@ -169,7 +173,8 @@ def test_an_upgrade_survives_a_power_cut_and_can_be_rolled_back(vehicle):
     vehicle.scored_reading()
 
     for command, version in [("/share/second/install.sh", "2.0"), (f"{INSTALLER} rollback", "1.0")]:
-        vehicle.run(command)
+        with vehicle.patch_silent():
+            vehicle.run(command)
         vehicle.scored_reading()
         assert vehicle.hear("status")[0]["version"] == version
     assert vehicle.run(OPERATORS_FILES) == before

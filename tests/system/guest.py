@@ -43,7 +43,9 @@ class Guest:
     def attempt(self, command):
         """The exit status, and standard output and error together."""
         print(json.dumps(command), file=self._agent, flush=True)
-        return json.loads(self._agent.readline())
+        reply = self._agent.readline()
+        assert reply, f"the guest was reset during `{command}`"
+        return json.loads(reply)
 
     def run(self, command):
         status, output = self.attempt(command)

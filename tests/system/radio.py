@@ -1,6 +1,7 @@
 """An emulated patch and the guest's adapter: two of bumble's virtual controllers, linked."""
 
 import asyncio
+import signal
 import sys
 from dataclasses import replace
 
@@ -61,9 +62,13 @@ async def be_a_patch(socket_path):
     )
     eeg_uv = brain_wave(np.random.default_rng(0), replace(HIGH_FLOW.typical, rms_uv=8), 120)
     emulator = PatchEmulator()
+    silent = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, silent.set)
+    asyncio.get_running_loop().add_signal_handler(signal.SIGUSR2, silent.clear)
     while True:
         async for notification in emulator.play(eeg_uv):
-            await device.notify_subscribers(data, notification)
+            if not silent.is_set():
+                await device.notify_subscribers(data, notification)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """The guest with a patch in range, and what a subscriber in the vehicle hears."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 from tests.rigs.mosquitto import wait_until
 from tests.system.guest import WAIT_TIMEOUT_S, Guest
@@ -31,6 +33,15 @@ class Vehicle(Guest):
         self._patch.kill()
         self._patch.wait()
         super().cut_power()
+
+    @contextmanager
+    def patch_silent(self):
+        """Monitoring takes most of an emulated processor, and would leave an installer little."""
+        self._patch.send_signal(signal.SIGUSR1)
+        try:
+            yield
+        finally:
+            self._patch.send_signal(signal.SIGUSR2)
 
     def hear(self, topic, count=1):
         """Fewer, if the broker or the gateway is down."""
