@@ -9,6 +9,7 @@ from gateway.messages import Alert, Reading, Status
 View = dict[str, Any]
 
 PRIORITIES = ("high", "medium", "low")
+HEADLINE_ALERTS = ("low_carotid_flow", "raised_pressure")
 GIVEN_UP_S = 600  # an engine switched off in mid-case must not keep its row near the top for ever
 LOW_BATTERY_PERCENT = 20
 PATCH_STATES = {
@@ -67,7 +68,7 @@ def _summary(vehicle: Vehicle, link_fault: str | None, now_s: float) -> View:
         "signal": SIGNALS[reading.signal.state] if reading else "",
         "source": SOURCES[history.source if history else status.source if status else "live"],
         "headline": vars(shown),
-        "alerts": [_alert(alert) for alert in current],
+        "alerts": [_alert(alert, shown) for alert in current],
         "last_known": [
             alert_name(a) for a in of_this_case if a.category == "patient" and not reading and not standby
         ],
@@ -106,9 +107,12 @@ def _call_on_crew(alert: View) -> tuple[bool, int]:
     return alert["acknowledged"], PRIORITIES.index(alert["priority"])
 
 
-def _alert(alert: Alert) -> View:
-    shown = {"kind", "category", "priority", "text", "detail", "advisory", "acknowledged", "audio_paused"}
-    return {name: getattr(alert, name) for name in shown}
+def _alert(alert: Alert, state: Headline) -> View:
+    fields = ("kind", "category", "priority", "detail", "advisory", "acknowledged", "audio_paused")
+    # An alert outlasts its cause by some seconds, and must not seem to contradict the headline meanwhile.
+    clearing = state.tone == "calm" and alert.kind in HEADLINE_ALERTS
+    text = f"{alert.text}: clearing" if clearing else alert.text
+    return {"text": text} | {name: getattr(alert, name) for name in fields}
 
 
 def _urgency(row: View) -> tuple[int, str]:

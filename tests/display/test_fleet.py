@@ -60,6 +60,14 @@ def test_backfilled_and_retained_readings_join_the_history_but_are_never_live(sc
     assert screen.fleet.vehicles["amb-12"].traces.since(0)["blocks"] == []
 
 
+def test_an_alert_that_the_headline_has_overtaken_says_that_it_is_clearing(screen):
+    texts = []
+    for t, flow in enumerate(("low", "artifact", "high"), 1):
+        screen.hear(100, reading(t, flow), alert())
+        texts.append(screen.view(100)["alerts"][0]["text"])
+    assert texts == ["Low carotid flow", "Low carotid flow", "Low carotid flow: clearing"]
+
+
 def test_a_backfilled_alert_does_not_raise_itself(screen):
     screen.hear(100, reading(5))
     screen.hear(100, alert(), backfill=True)

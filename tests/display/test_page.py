@@ -171,13 +171,13 @@ def test_the_board_sorts_by_urgency_and_opens_a_case_with_its_backfill(broker, p
     ):
         page.goto(display.url)
         expect(page.locator(".row .name")).to_have_text(names)
-        publisher.send(alert(gateway="amb-03", advisory=True))
+        publisher.send(alert("falling_ebri", "EBRI falling", gateway="amb-03", advisory=True))
         expect(page.locator(".row").first).to_contain_text(
             re.compile(r"amb-03.*\(advisory\).*SIMULATED", re.S)
         )
 
         page.click("[data-gateway=amb-03]")
-        expect(page.locator("#alert-text")).to_have_text("Low carotid flow")
+        expect(page.locator("#alert-text")).to_have_text("EBRI falling")
         expect(page.locator("#trends .concern")).to_have_attribute("d", "")
         publisher.send(*(reading(n / 2, "low", gateway="amb-03") for n in range(1, 200)), backfill=True)
         expect(page.locator("#trends .concern")).to_have_attribute("d", re.compile("^M0 "))
@@ -188,7 +188,7 @@ def test_the_board_sorts_by_urgency_and_opens_a_case_with_its_backfill(broker, p
         expect(page.locator(".row .word")).to_have_text(["HIGH"] * 3)
         display.stop()
         expect(page.locator(".row .word")).to_have_text(["No data"] * 3)
-        expect(page.locator(".row .why").first).to_contain_text("Last known: Low carotid flow")
+        expect(page.locator(".row .why").first).to_contain_text("Last known: EBRI falling")
 
 
 def test_the_page_works_behind_its_login(broker, publisher, browser, tmp_path):
