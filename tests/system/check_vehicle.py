@@ -143,6 +143,7 @@ def test_a_second_run_keeps_everything_and_can_add_the_kiosk(vehicle):
         pixels = np.frombuffer(Path(picture).read_bytes().split(b"\n", 3)[3], np.uint8).reshape(-1, 3)
         return pixels.mean() < 100 and (np.ptp(pixels, axis=1) > 40).mean() > 0.01  # a console has no colour
 
+    vehicle.run("systemctl set-environment WLR_RENDERER=pixman")  # the virtual screen has no 3D
     with vehicle.patch_silent():
         vehicle.run("/share/first/install.sh --kiosk")
         wait_until(shows_the_dark_page, WAIT_TIMEOUT_S, "the page on the screen")
