@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from gateway.samples import HOP_S
 from tests.rigs.daemon import Gateway, latest, readings, stored_messages, write_config
 from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
 from tests.rigs.proxy import Proxy
@@ -49,9 +50,12 @@ def long_outage(config, link, display, hospital, outage_s):
     with Gateway(config, OUTAGE_SPEED) as gateway:
         await_live(hospital)
         for link.state in ("cut", "black_hole"):
-            until_t = newest_live(display)[0]["t"] + outage_s / 2
-            wait_until(lambda until_t=until_t: newest_live(display)[0]["t"] > until_t, timeout_s=900)
-        backlog = latest(display, "status")["backlog"]["messages"]
+            time.sleep(1)  # for what is on its way to arrive
+            until_t = latest(display, "status")["t"] + outage_s / 2
+            while latest(display, "status")["t"] < until_t:
+                time.sleep(0.5)
+        while (backlog := latest(display, "status")["backlog"]["messages"]) < outage_s / HOP_S:
+            time.sleep(0.5)
         link.state = "open"
         resume_s = await_live(hospital)
         gateway.terminate()
@@ -106,7 +110,7 @@ def main():
     late = hospital.payloads("backfill/reading")
     print(f"{args.kills} kills; an outage of {args.outage_s:g} s left {backlog} messages waiting")
     print(f"one case of {len(readings(hospital))} readings: {len(live)} live, {len(late)} backfilled")
-    print(f"missing: {missing}; numbers reused: 0; shed: {latest(hospital, 'status')['backlog']['shed']}")
+    print(f"missing: {missing}; shed: {latest(hospital, 'status')['backlog']['shed']}")
     print(f"live again after {statistics.median(resumes_s):.1f} s (median), {max(resumes_s):.1f} s (worst)")
     return missing != 0 or live != sorted(set(live)) or max(resumes_s) > RESUME_TARGET_S
 
