@@ -3,7 +3,7 @@ BIN := .venv/bin
 TEST_PACKAGES := avr-libc chromium dbus fonts-liberation gcc gcc-avr git libc6-dev mosquitto \
 	mosquitto-clients openssl python3-systemd shellcheck systemd
 
-.PHONY: demo test lint models schemas system-test bench
+.PHONY: demo test lint models cleaner schemas system-test bench
 
 demo: .venv/.runtime
 	$(BIN)/eeg-gateway demo $(ARGS)
@@ -19,6 +19,10 @@ lint: .venv/.dev
 
 models: .venv/.dev
 	$(BIN)/python -m gateway.training.shipped
+
+cleaner: .venv/.dev
+	$(BIN)/pip install --quiet --editable '.[cleaner]'
+	$(BIN)/python -m gateway.training.cleaner
 
 schemas: .venv/.dev
 	$(BIN)/python -m gateway.schemas docs/api
