@@ -40,7 +40,7 @@ def read_spans(path: Path) -> list[Span]:
 def _span(row: Row, subject: str) -> Span:
     for column in ("subject", "file"):
         if not row[column]:
-            raise row.error(f"{column} is empty")
+            raise row.error(f"the {column} cell is empty")
     start_s, end_s, value = row.number("start_s"), row.number("end_s"), row.number("value")
     if start_s < 0:
         raise row.error(f"start_s is {start_s:g}, before the start of the recording")
@@ -58,7 +58,8 @@ def further_columns(spans: Sequence[Span]) -> list[str]:
     for column in spans[0].row.cells:
         filled = [span.row for span in spans if span.row[column]]
         numbers = sum(parse_number(row[column], row.decimal) is not None for row in filled)
-        if column and column not in COLUMNS and 2 * numbers > len(filled):
+        unnamed = not column or column.startswith("unnamed_")  # the row numbers that pandas saves
+        if not unnamed and column not in COLUMNS and 2 * numbers > len(filled):
             found.append(column)
     return found
 

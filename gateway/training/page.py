@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -72,7 +72,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
 def figure(caption: str, panels: Sequence[Callable[[Axes], None]], height_in: float = 3.8) -> Html:
     """Panels side by side, each drawn by a function."""
     settings = {
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "font.size": 9,
@@ -81,10 +80,12 @@ def figure(caption: str, panels: Sequence[Callable[[Axes], None]], height_in: fl
         "text.parse_math": False,  # a dollar sign in a user's label is not TeX
     }
     drawing = io.BytesIO()
-    with matplotlib.rc_context(settings):
+    with matplotlib.style.context(settings):
         canvas = Figure(figsize=(min(10, 6 * len(panels)), height_in), layout="constrained")
         for place, draw in enumerate(panels, 1):
-            draw(canvas.add_subplot(1, len(panels), place))
+            axes = canvas.add_subplot(1, len(panels), place)
+            axes.set_prop_cycle(color=COLOURS)
+            draw(axes)
         canvas.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
     image = f'<img src="{source}" alt="{html.escape(caption)}">'

@@ -22,7 +22,7 @@ _CAUTIONS: dict[Evidence, str] = {
     "simulated": "Evidence: simulated, the weakest claim, and the one made when --evidence is not given."
     " Accuracy on simulation is no evidence about patients.",
     "animal": "Evidence: animal. Accuracy in animals does not show accuracy in patients.",
-    "clinical": "Evidence: clinical. These figures hold for patients and equipment like those recorded.",
+    "clinical": "Evidence: clinical. These figures say nothing of other kinds of patient or equipment.",
 }
 
 

@@ -93,8 +93,8 @@ def test_a_trained_carotid_model_runs_in_the_monitor_and_its_version_rises(study
 
 
 def test_a_further_numeric_column_is_an_input_and_notes_are_not(study, tmp_path, run):
-    cells = ["Heart rate,Notes", "60,fine", "61,", "62,cold", "63,2"]
-    lines = [*(f"{line},{more}" for line, more in zip(study, cells, strict=True)), "eve,eve.edf,0,4,10,,"]
+    cells = ["Heart rate,Notes,Unnamed: 0", "60,fine,0", "61,,1", "62,cold,2", "63,2,3"]
+    lines = [*(f"{line},{more}" for line, more in zip(study, cells, strict=True)), "eve,eve.edf,0,4,10,,,4"]
     labels = write_table(tmp_path / "labels.csv", lines)
     found = json.loads(run("train", labels, *AWAKE, "--out", tmp_path, "--format", "json")[1])
     assert set(found["features"]) - set(FEATURE_NAMES) == {"heart_rate"}
@@ -148,7 +148,7 @@ def test_a_table_saved_by_a_european_spreadsheet_reads_the_same(study, tmp_path)
         (5, ["eve,eve.edf,-1,9,1"], "line 6: start_s is -1"),
         (5, ["eve,eve.edf,0,1,1"], "line 6: the span lasts 1 s, and one window takes 2 s"),
         (5, ["eve,eve.edf,0,9,high"], "line 6: value should be a number, but is 'high'"),
-        (5, [",eve.edf,0,9,1"], "line 6: subject is empty"),
+        (5, [",eve.edf,0,9,1"], "line 6: the subject cell is empty"),
         (5, ["eve,broken.edf,0,9,1"], "line 6: "),
         (4, ["eve,dead.edf,0,9,80"], "line 3: only one subject, dee, has a row with a usable epoch"),
         (1, [], "has no rows below its header"),

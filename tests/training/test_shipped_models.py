@@ -64,6 +64,16 @@ def test_a_flat_brain_is_low_and_an_active_one_high_whatever_the_spectrum(models
     assert np.diff(probability, axis=0).min() > -1e-6
 
 
+def test_a_faint_tone_is_no_brain(models):
+    t = np.arange(1500) / 250
+    hiss = np.random.default_rng(0).normal(size=len(t))
+    tones = [np.sin(2 * np.pi * hz * t) + size * hiss for hz in (1, 3, 6, 10, 20, 40) for size in (0.01, 0.5)]
+    windows = [condition(tone, 250)[-750:] for tone in tones]
+    covered, probability = answers(models["carotid_flow"], features_at(windows, 3, 1.5))
+    assert covered.all()
+    assert probability.max() < 0.5
+
+
 @pytest.mark.parametrize("task", TASKS)
 def test_real_eeg_is_in_range_at_its_own_amplitude(models, real, task):
     covered, _ = answers(models[task], features_at(real, models[task].info.epochs))

@@ -58,7 +58,7 @@ _PRESSURE_LIMITS = (
 RECIPES = (
     Recipe(
         task_named("carotid_flow"),
-        "lr",
+        "mlp",
         cohort.FLOW_STRATA,
         published.FLOW + published.OUTCOME,
         _results((0.840, 0.933), (0.853, 0.909), (0.813, 0.934), (0.827, 0.915), (0.836, 0.924)),
