@@ -22,7 +22,7 @@ IN_WINDOW_S = (DELAY_HOPS + WINDOW_HOPS) * HOP_S
 CATCH_UP_HOPS = 3  # shown to the network when it wakes
 SURE_HOPS = 10  # a run this long is a resuscitation, so more compressions are likely to follow
 EXPECTANT_HOPS = 40
-START_CHANCE, CARRY_ON_CHANCE = 0.9, 0.3
+START_CHANCE, WATCH_CHANCE, CARRY_ON_CHANCE = 0.9, 0.5, 0.2
 FLOOR_QUANTILE, CEILING_QUANTILE = 0.03, 0.9
 
 
@@ -64,8 +64,9 @@ class Canceller:
     def step(self, hop_uv: Floats, accel_g: Floats | None = None) -> Cancellation:
         """Take the next 125 conditioned, finite samples, and any 125 × 3 raw accelerations beside them."""
         self._remember(hop_uv, accel_g)
-        plausible = bool(self._run_hops or self._expectant_hops) or rhythm.may_be_compressions(self._eeg_uv)
-        estimate = self._estimate(plausible)
+        plausible = self._run_hops > 0 or rhythm.may_be_compressions(self._eeg_uv, self._expectant_hops > 0)
+        plausible = plausible and not rhythm.vibrates(self._eeg_uv)
+        estimate = self._estimate(plausible or self._expectant_hops > 0)
         self._chance = estimate.compressing if estimate else 0.0
         self._follow(plausible and self._chance >= (CARRY_ON_CHANCE if self._run_hops else START_CHANCE))
         cleaned_uv = self._clean(estimate)
@@ -88,8 +89,8 @@ class Canceller:
         kept_g = self._motion_g[:, HOP - len(self._eeg_uv) :]
         self._motion_g = np.hstack((kept_g, self._motion_filter(accel_g).T))
 
-    def _estimate(self, plausible: bool) -> Estimate | None:
-        if not (plausible or self._chance >= CARRY_ON_CHANCE or self._quiet_s < IN_WINDOW_S):
+    def _estimate(self, wanted: bool) -> Estimate | None:
+        if not (wanted or self._chance >= WATCH_CHANCE or self._quiet_s < IN_WINDOW_S):
             self._network = None
             return None
         if self._network is None:
@@ -120,7 +121,7 @@ class Canceller:
             if self._method == "study" and (rate_per_min := self._pace.rate_per_min):
                 cleaned_uv = study.without_harmonics(self._eeg_uv[-study.EPOCH :], rate_per_min)[due]
         excess_uv = cleaned_uv - best_uv
-        self._powers.append((cleaned_uv @ cleaned_uv / HOP, excess_uv @ excess_uv / HOP))
+        self._powers.append((cleaned_uv.dot(cleaned_uv) / HOP, excess_uv.dot(excess_uv) / HOP))
         self._hops_since_leak += 1
         return cleaned_uv
 

@@ -8,8 +8,8 @@ import numpy as np
 import onnxruntime
 
 from gateway.dsp.compressions import views
+from gateway.inference import open_session
 from gateway.samples import Floats
-from gateway.scoring.model import open_session
 
 PATH = Path(__file__).with_name("cleaner.onnx")
 VERSION_KEY = "views_version"

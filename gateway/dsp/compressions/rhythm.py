@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gateway.samples import HOP, RATE_HZ, Floats
 
@@ -10,6 +11,7 @@ SHORTEST = 60 * RATE_HZ // 165  # samples in a cycle; rescuers stray beyond 60 t
 LONGEST = 60 * RATE_HZ // 54
 NEARLY_AS_GOOD = 0.8  # two cycles match about as well as one, so the shorter lag wins
 LEAST_PEAK_UV = 10
+HEARTBEAT_PEAK_UV, HEARTBEAT_CREST = 35, 3  # spikes this small and this narrow are taken for the heart's
 ENVELOPE = 30  # samples
 RATE_HOPS = 8
 MACHINE_HOPS = 16
@@ -26,27 +28,46 @@ def repetition(history_uv: Floats, span: int) -> Floats:
 
 def cycle_samples(likeness: Floats) -> float | None:
     """The length of a cycle, to a fraction of a sample, from the result of `repetition`."""
-    before, middle, after = likeness[:-2], likeness[1:-1], likeness[2:]
-    peaks = np.flatnonzero((middle > before) & (middle >= after) & (middle > 0))
+    peaks = _peaks(likeness)
     if not len(peaks):
         return None
-    peak = peaks[np.argmax(middle[peaks] >= NEARLY_AS_GOOD * middle[peaks].max())]
-    shift = (after[peak] - before[peak]) / (2 * (2 * middle[peak] - before[peak] - after[peak]))
-    return float(SHORTEST + 1 + peak + shift)
+    peak = peaks[np.argmax(likeness[peaks] >= NEARLY_AS_GOOD * likeness[peaks].max())]
+    before, middle, after = likeness[peak - 1 : peak + 2]
+    return float(SHORTEST + peak + (after - before) / (2 * (2 * middle - before - after)))
 
 
-def may_be_compressions(history_uv: Floats) -> bool:
-    """A cheap screen, so that the network can sleep. Ordinary EEG passes it about 3 times in 100."""
-    if np.abs(history_uv[-3 * HOP :]).max() < LEAST_PEAK_UV:
+def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
+    """A cheap screen, so that the network can sleep. Less is asked where compressions have just paused."""
+    newest_uv = history_uv[-3 * HOP :]
+    peak_uv = np.abs(newest_uv).max()
+    if peak_uv < LEAST_PEAK_UV:
         return False
-    likeness = repetition(history_uv, 3 * HOP).max()
-    if likeness < 0.25:
+    likeness = repetition(history_uv, 3 * HOP)
+    best = likeness.max()
+    if best < 0.25 or best == likeness[0]:  # a drift, as after a shock, is most like its nearest past
+        return False
+    if expected:
+        return True
+    if HEARTBEAT_CREST * newest_uv.std() < peak_uv < HEARTBEAT_PEAK_UV:
         return False
     return bool(
-        likeness > 0.65
-        or likeness + _envelope_likeness(history_uv) > 0.95  # sharp strokes, unevenly timed
-        or (likeness > 0.35 and repetition(history_uv, 8 * HOP).max() > 0.45)  # weak ones under a large EEG
+        best > 0.65
+        or best + _envelope_likeness(history_uv) > 0.95  # sharp strokes, unevenly timed
+        or (best > 0.35 and repetition(history_uv, 8 * HOP).max() > 0.45)  # weak ones under a large EEG
     )
+
+
+def vibrates(history_uv: Floats) -> bool:
+    """Whether a tone faster than any rescuer dominates. It repeats at every rate, but has no strokes."""
+    newest_uv = history_uv[-4 * HOP :]
+    overlap = np.correlate(history_uv[-4 * HOP - RATE_HZ // 3 :], newest_uv)
+    tone = overlap[_peaks(overlap)].max(initial=0) > 0.55 * newest_uv.dot(newest_uv)
+    return bool(tone) and _envelope_likeness(history_uv) < 0.75
+
+
+def _peaks(values: Floats) -> NDArray[np.intp]:
+    middle = values[1:-1]
+    return 1 + np.flatnonzero((middle > values[:-2]) & (middle >= values[2:]) & (middle > 0))
 
 
 def _envelope_likeness(history_uv: Floats) -> float:

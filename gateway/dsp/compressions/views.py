@@ -39,7 +39,7 @@ class Viewer:
         template, spread, corrections = cycles.artifact_guesses(history_uv, matches)
         present = history_uv[cycles.TARGET]
         left = present - template
-        self._powers.append((left @ left / HOP, present @ present / HOP))
+        self._powers.append((left.dot(left) / HOP, present.dot(present) / HOP))
         scale_uv, whole_uv = np.sqrt(np.mean(self._powers, axis=0)) + LEAST_UV
 
         still = np.zeros((2, HOP))

@@ -19,8 +19,8 @@ COMMAND = "python -m gateway.training.cleaner"
 def main() -> None:
     parser = argparse.ArgumentParser(prog=COMMAND, description="Train the compression cleaner on simulation.")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--scenes", type=int, default=5000, help="of 40 s each")
-    parser.add_argument("--steps", type=int, default=7000)
+    parser.add_argument("--scenes", type=int, default=3000, help="of 40 s each")
+    parser.add_argument("--steps", type=int, default=5000)
     parser.add_argument(
         "--cache",
         type=Path,
