@@ -30,7 +30,7 @@ class SignalPath:
         self._motion_g: Floats | None = None
         self._raw = self._cleaned = Trace.empty()
         self._latest: Cancellation | None = None
-        # Hops that the canceller has yet to give back: as they came, and whether it will.
+        # Hops that the canceller has yet to give back, as they came. They stand in if it never does.
         self._waiting: deque[tuple[Floats, Fault | None]] = deque([(_NOTHING, "warming_up")] * DELAY_HOPS)
         self._unbroken_hops = 0
 
@@ -94,9 +94,8 @@ class SignalPath:
         raw_uv, fault = self._waiting.popleft()
         if self._latest is None or self._unbroken_hops <= DELAY_HOPS:
             return raw_uv, fault
-        return np.where(
-            np.isnan(raw_uv), np.nan, self._latest.cleaned_uv
-        ) if fault else self._latest.cleaned_uv, fault
+        cleaned_uv = self._latest.cleaned_uv
+        return (np.where(np.isnan(raw_uv), np.nan, cleaned_uv) if fault else cleaned_uv), fault
 
     def _follow_motion(self, accel_g: Floats | None) -> None:
         if accel_g is None:
