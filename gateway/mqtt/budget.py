@@ -3,7 +3,7 @@
 from gateway.messages import Message, Reading, Snippet
 from gateway.samples import HOP_S
 
-BYTES_PER_HOUR = 9_500_000  # the remainder is for status, handshakes and retransmissions
+BYTES_PER_HOUR = 9_400_000  # the remainder is for status, handshakes and retransmissions
 OVERHEAD_BYTES = 260  # the topic, the acknowledgement, and the TLS, TCP and IP headers of both
 MAX_CREDIT_BYTES = 120_000
 RESERVE_BYTES = 30_000  # not for routine pauses: kept for snippets of an alert, or that someone asked for
