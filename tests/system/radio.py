@@ -22,6 +22,8 @@ from gateway.sources.simulation.brain import brain_wave
 from gateway.sources.simulation.groups import HIGH_FLOW
 
 PATCH_ADDRESS = "C0:00:5E:00:53:02"
+# As a module with a larger MTU sends them. At 20 bytes each, they alone can fill an emulated processor.
+NOTIFICATION_BYTES = 80
 
 
 class Air(LocalLink):
@@ -65,10 +67,14 @@ async def be_a_patch(socket_path):
     silent = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, silent.set)
     asyncio.get_running_loop().add_signal_handler(signal.SIGUSR2, silent.clear)
+    pending = b""
     while True:
         async for notification in emulator.play(eeg_uv):
-            if not silent.is_set():
-                await device.notify_subscribers(data, notification)
+            pending += notification
+            if len(pending) >= NOTIFICATION_BYTES:
+                if not silent.is_set():
+                    await device.notify_subscribers(data, pending)
+                pending = b""
 
 
 if __name__ == "__main__":
