@@ -7,7 +7,7 @@ quietest moments and the emptiest frequencies bound the brain's amplitude, whate
 
 import numpy as np
 
-from gateway.dsp.features import amplitude_spectrum, hann
+from gateway.dsp.features import TINY, amplitude_spectrum, hann
 from gateway.samples import RATE_HZ, Floats
 
 WINDOW_S = 3
@@ -15,7 +15,7 @@ WINDOW = WINDOW_S * RATE_HZ
 
 # What each measure gives on EEG of 1 µV rms, at the low end of its spread in anaesthetised patients.
 BAND_DENSITY = {(1, 4): 0.12, (4, 8): 0.13, (8, 14): 0.07}  # µV per root hertz
-BETWEEN_PEAKS_DENSITY = 0.085
+BETWEEN_PEAKS_DENSITY = 0.145  # of the bin that three tenths lie below, from 1 to 12 Hz
 QUIET_FRAME_CURVATURE = 0.45
 QUIET_SPAN_CURVATURE = 0.50
 
@@ -42,14 +42,14 @@ _OVERLAP = 1 - np.arange(WINDOW)[CYCLE_LAGS] / WINDOW
 def background_rms(window_uv: Floats) -> float:
     """The largest rms that the brain in these 3 s can be credited with. It may exceed the signal's own."""
     density = amplitude_spectrum(window_uv) ** 2 * _TO_DENSITY
-    if _wanders(density) or _repeats(window_uv):
+    if _wanders(density) or repetition(window_uv) > MOST_REPETITION:
         return 0.0
     return min(_emptiest_frequencies(density), _quietest_moments(window_uv))
 
 
 def _emptiest_frequencies(density: Floats) -> float:
-    ranked = np.sort(density[2 * WINDOW_S : 14 * WINDOW_S])
-    powers = [ranked[len(ranked) * 2 // 5] / BETWEEN_PEAKS_DENSITY**2]
+    ranked = np.sort(density[1 * WINDOW_S : 12 * WINDOW_S])
+    powers = [ranked[len(ranked) * 3 // 10] / BETWEEN_PEAKS_DENSITY**2]
     for (low_hz, high_hz), usual in BAND_DENSITY.items():
         band = density[low_hz * WINDOW_S : high_hz * WINDOW_S]
         powers.append(band.sum() / len(band) / usual**2)
@@ -71,6 +71,7 @@ def _wanders(density: Floats) -> bool:
     return bool(above_delta <= total * (CLEAR_SHARE_ABOVE_DELTA if white else LEAST_SHARE_ABOVE_DELTA))
 
 
-def _repeats(window_uv: Floats) -> bool:
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(window_uv, 1024)) ** 2)
-    return bool((likeness[CYCLE_LAGS] / _OVERLAP).max() > MOST_REPETITION * likeness[0])
+def repetition(window: Floats) -> float:
+    """How like itself a 3 s window is one compression later, at the best rate: 1 if it is periodic."""
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(window, 1024)) ** 2)
+    return float((likeness[CYCLE_LAGS] / _OVERLAP).max() / (likeness[0] + TINY))

@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gateway.dsp.background import repetition
 from gateway.dsp.filters import Filter, butterworth
 from gateway.samples import HOP, RATE_HZ, Floats
 
 STILL_G = 0.004  # about the noise of a MEMS sensor
 ROUGH_G = 0.05  # from here on, cables swing and electrodes slide in ways that the sensor does not mirror
 IMPOSSIBLE_G = 1000.0
-MIRRORED_SHARE = 0.5
+MIRRORED_SHARE = REPEATED_SHARE = 0.5
 DECIMATION = 4
 LAGS = 7  # of decimated samples: 16 ms ahead to 80 ms behind
 _SECTIONS = butterworth(2, 0.5, 50, RATE_HZ)
@@ -45,6 +46,11 @@ def at_monitor_rate(accel_g: Floats | None) -> Floats | None:
 
 def motion_rms_g(motion_g: Floats) -> float:
     return float(np.sqrt(np.vdot(motion_g, motion_g) / len(motion_g)))
+
+
+def keeps_time(motion_g: Floats) -> bool:
+    """Whether the strongest axis mostly repeats, as under compressions and not on a rough road."""
+    return repetition(motion_g[:, np.einsum("ij,ij->j", motion_g, motion_g).argmax()]) > REPEATED_SHARE
 
 
 def mirrors_motion(eeg_uv: Floats, motion_g: Floats) -> bool:

@@ -78,7 +78,7 @@ class Step:
         size_g = motion.motion_rms_g(motion_g)
         if size_g < motion.STILL_G:
             return False
-        # Compressions shake the head too, so while they last only a likeness to the EEG counts.
-        if size_g > motion.ROUGH_G and basis == "pause":
+        # Compressions shake the head too, but that much is what cleaning is for.
+        if size_g > motion.ROUGH_G and (basis == "pause" or not motion.keeps_time(motion_g)):
             return True
         return motion.mirrors_motion(self.trace(basis).samples_uv[-WINDOW:], motion_g)

@@ -20,6 +20,7 @@ EBRI_TOLERANCE_MMHG = 3.0
 EBRI_MOST_RESIDUAL = 0.8  # of the cleaned rms: EBRI rests on the spectrum, which would be the artifact's
 PRESSURE_SMOOTHING_S = 30
 PRESSURE_LEAST_S = 5
+ALIVE_UV, ALIVE_SHARE = 3.0, 0.2  # `normal` needs this much brain, in this share of its epochs
 
 _COLUMN = {name: index for index, name in enumerate((*FEATURE_NAMES, "heart_rate"))}
 
@@ -48,7 +49,7 @@ class Pressure:
     """One epoch says little about pressure, so the score is the mean of the last half minute's."""
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[float, float]] = deque()
+        self._recent: deque[tuple[float, float, bool]] = deque()  # t, probability, alive
 
     def score(self, step: Step, models: Mapping[str, Model], heart_rate: float | None) -> Score:
         while self._recent and self._recent[0][0] <= step.t - PRESSURE_SMOOTHING_S:
@@ -64,11 +65,15 @@ class Pressure:
         value = _probability(model, window.features(), heart_rate)
         if value is None:
             return _withheld(model, "out_of_range")
-        self._recent.append((step.t, value))
+        self._recent.append((step.t, value, window.floor_uv >= ALIVE_UV))
         if len(self._recent) < PRESSURE_LEAST_S / HOP_S:
             return _withheld(model, "warming_up")
-        mean = fmean([value for _, value in self._recent])
-        return _given(model, mean, "raised" if mean >= model.info.threshold else "normal", window)
+        _, values, alive = zip(*self._recent, strict=True)
+        if (mean := fmean(values)) >= model.info.threshold:
+            return _given(model, mean, "raised", window)
+        if fmean(alive) < ALIVE_SHARE:
+            return _withheld(model, window.doubt)
+        return _given(model, mean, "normal", window)
 
 
 class Ebri:

@@ -103,3 +103,10 @@ def test_pressure_uses_heart_rate_only_while_it_is_fresh_and_changes_smoothly():
 def test_pressure_is_withheld_during_compressions():
     readings = readings_of(eeg(15) + compressions(15), "head-injury", models=Models(constant(0.9, "icp")))
     assert {r.scores["icp"].reason for r in between(readings, 5, 15)} == {"compressions"}
+
+
+def test_vibration_on_a_flat_brain_is_never_normal_pressure():
+    shaken = eeg(30, FLAT_UV) + artifacts.road_vibration(np.random.default_rng(1), 30)
+    readings = readings_of(shaken, "head-injury", models=Models(constant(0.1, "icp")))
+    assert "normal" not in labels(readings, "icp")
+    assert "not_sustained" in {r.scores["icp"].reason for r in readings}
