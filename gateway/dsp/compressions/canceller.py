@@ -9,6 +9,7 @@ import numpy as np
 
 from gateway.dsp.compressions import rhythm, study
 from gateway.dsp.compressions.cycles import HISTORY
+from gateway.dsp.compressions.detection import Detector
 from gateway.dsp.compressions.network import Estimate, Network
 from gateway.dsp.motion import MotionFilter
 from gateway.samples import HOP, HOP_S, Floats
@@ -20,10 +21,7 @@ WINDOW_HOPS = 6  # the 3 s that the bounds speak of
 TAIL_S = (DELAY_HOPS + 1) * HOP_S  # cleaning outlasts the compressions by the delay, and a hop of ringing
 IN_WINDOW_S = (DELAY_HOPS + WINDOW_HOPS) * HOP_S
 CATCH_UP_HOPS = 3  # shown to the network when it wakes
-SURE_HOPS = 10  # a run this long is a resuscitation, so more compressions are likely to follow
-EXPECTANT_HOPS = 40
-START_CHANCE, WATCH_CHANCE, CARRY_ON_CHANCE = 0.9, 0.5, 0.2
-FLOOR_QUANTILE, CEILING_QUANTILE = 0.03, 0.9
+FLOOR_QUANTILE, CEILING_QUANTILE = 0.05, 0.95
 
 
 @dataclass(frozen=True)
@@ -52,10 +50,7 @@ class Canceller:
         self._motion_g = np.empty((3, 0))
         self._motion_filter: MotionFilter | None = None
         self._network: Network | None = None  # None while it sleeps
-        self._chance = 0.0
-        self._run_hops = 0
-        self._expectant_hops = 0
-        self._quiet_s = math.inf
+        self._detector = Detector()
         self._pace = rhythm.Pace()
         # For each hop put out: its power, and that of its difference from the network's estimate.
         self._powers: deque[tuple[float, float]] = deque(maxlen=WINDOW_HOPS)
@@ -64,18 +59,20 @@ class Canceller:
     def step(self, hop_uv: Floats, accel_g: Floats | None = None) -> Cancellation:
         """Take the next 125 conditioned, finite samples, and any 125 × 3 raw accelerations beside them."""
         self._remember(hop_uv, accel_g)
-        plausible = self._run_hops > 0 or rhythm.may_be_compressions(self._eeg_uv, self._expectant_hops > 0)
-        plausible = plausible and not rhythm.vibrates(self._eeg_uv)
-        estimate = self._estimate(plausible or self._expectant_hops > 0)
-        self._chance = estimate.compressing if estimate else 0.0
-        self._follow(plausible and self._chance >= (CARRY_ON_CHANCE if self._run_hops else START_CHANCE))
+        quiet_before_s = self._detector.quiet_s
+        estimate = self._estimate(self._detector.screen(self._eeg_uv) or quiet_before_s < IN_WINDOW_S)
+        compressing = self._detector.decide(estimate.compressing if estimate else 0.0)
+        if compressing and quiet_before_s > TAIL_S:
+            self._pace = rhythm.Pace()
+            self._hops_since_leak = 0  # the first strokes may have gone out before they were recognised
+        if compressing:
+            self._pace.follow(self._eeg_uv)
         cleaned_uv = self._clean(estimate)
-        compressing = self._quiet_s == 0
         return Cancellation(
             compressing,
             self._pace.rate_per_min if compressing else None,
             compressing and self._pace.machine,
-            self._quiet_s,
+            self._detector.quiet_s,
             cleaned_uv,
             *self._bounds(estimate),
         )
@@ -90,7 +87,7 @@ class Canceller:
         self._motion_g = np.hstack((kept_g, self._motion_filter(accel_g).T))
 
     def _estimate(self, wanted: bool) -> Estimate | None:
-        if not (wanted or self._chance >= WATCH_CHANCE or self._quiet_s < IN_WINDOW_S):
+        if not wanted:
             self._network = None
             return None
         if self._network is None:
@@ -99,24 +96,10 @@ class Canceller:
                 self._network(self._eeg_uv[:end], self._motion_g[:, :end])
         return self._network(self._eeg_uv, self._motion_g)
 
-    def _follow(self, compressing: bool) -> None:
-        self._run_hops = self._run_hops + 1 if compressing else 0
-        self._expectant_hops = (
-            EXPECTANT_HOPS if self._run_hops >= SURE_HOPS else max(0, self._expectant_hops - 1)
-        )
-        if not compressing:
-            self._quiet_s += HOP_S
-            return
-        if self._quiet_s > TAIL_S:
-            self._pace = rhythm.Pace()
-            self._hops_since_leak = 0  # the first strokes may have gone out before they were recognised
-        self._quiet_s = 0
-        self._pace.follow(self._eeg_uv)
-
     def _clean(self, estimate: Estimate | None) -> Floats:
         due = slice(-(DELAY_HOPS + 1) * HOP, -DELAY_HOPS * HOP)
         cleaned_uv = best_uv = self._eeg_uv[due].copy()
-        if estimate and self._quiet_s <= TAIL_S:
+        if estimate and self._detector.quiet_s <= TAIL_S:
             cleaned_uv = best_uv = estimate.brain_uv
             if self._method == "study" and (rate_per_min := self._pace.rate_per_min):
                 cleaned_uv = study.without_harmonics(self._eeg_uv[-study.EPOCH :], rate_per_min)[due]
@@ -127,10 +110,8 @@ class Canceller:
 
     def _bounds(self, estimate: Estimate | None) -> tuple[float, float, float]:
         """The residual, the floor and the ceiling."""
-        rms_uv, excess_uv = (
-            math.sqrt(sum(powers) / WINDOW_HOPS) for powers in zip(*self._powers, strict=True)
-        )
-        if estimate is None or self._quiet_s > IN_WINDOW_S:
+        rms_uv, excess_uv = (math.sqrt(sum(each) / WINDOW_HOPS) for each in zip(*self._powers, strict=True))
+        if estimate is None or self._detector.quiet_s > IN_WINDOW_S:
             return 0.0, rms_uv, rms_uv
         if self._hops_since_leak < WINDOW_HOPS:
             return rms_uv, 0.0, math.inf

@@ -37,7 +37,7 @@ def cycle_samples(likeness: Floats) -> float | None:
 
 
 def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
-    """A cheap screen, so that the network can sleep. Less is asked where compressions have just paused."""
+    """A cheap screen, so that the network can sleep. Less is asked in the midst of a resuscitation."""
     newest_uv = history_uv[-3 * HOP :]
     peak_uv = np.abs(newest_uv).max()
     if peak_uv < LEAST_PEAK_UV:
@@ -46,12 +46,10 @@ def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
     best = likeness.max()
     if best < 0.25 or best == likeness[0]:  # a drift, as after a shock, is most like its nearest past
         return False
-    if expected:
-        return True
-    if HEARTBEAT_CREST * newest_uv.std() < peak_uv < HEARTBEAT_PEAK_UV:
+    if not expected and HEARTBEAT_CREST * newest_uv.std() < peak_uv < HEARTBEAT_PEAK_UV:
         return False
     return bool(
-        best > 0.65
+        best > (0.5 if expected else 0.65)
         or best + _envelope_likeness(history_uv) > 0.95  # sharp strokes, unevenly timed
         or (best > 0.35 and repetition(history_uv, 8 * HOP).max() > 0.45)  # weak ones under a large EEG
     )
