@@ -19,6 +19,8 @@ BETWEEN_PEAKS_DENSITY = 0.145  # of the bin that three tenths lie below, from 1 
 QUIET_FRAME_CURVATURE = 0.45
 QUIET_SPAN_CURVATURE = 0.50
 
+# The skirts of a large vibration fill every band, but leave it without EEG's share at one end or the other.
+LEAST_SHARE_SLOW, LEAST_SHARE_ABOVE_THETA = 0.015, 0.04
 # An electrode's potential wanders as a random walk: nine tenths delta, with a slope that is white noise.
 LEAST_SHARE_ABOVE_DELTA, CLEAR_SHARE_ABOVE_DELTA = 0.14, 0.4
 WHITE_SLOPE_RATIO = 2.5
@@ -29,22 +31,30 @@ FRAMES, FRAME, SPANS = 48, 15, 4
 
 _TO_DENSITY = 2 / (RATE_HZ * hann(WINDOW).dot(hann(WINDOW)))
 _HZ = np.fft.rfftfreq(WINDOW, 1 / RATE_HZ)
-_WANDER_SUMS = np.array(
-    [
-        _HZ >= 0,
-        _HZ >= 4,
-        *(_HZ**2 * ((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in ((4, 14), (18, 38))),
-    ]
+_SHARES = np.array(
+    [(low <= _HZ) & (high > _HZ) for low, high in ((0, 126), (0.5, 2.1), (4, 126), (8, 126))], float
+)
+_SLOPES = np.array(
+    [_HZ**2 * ((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in ((4, 14), (18, 38))]
 )
 _OVERLAP = 1 - np.arange(WINDOW)[CYCLE_LAGS] / WINDOW
 
 
 def background_rms(window_uv: Floats) -> float:
     """The largest rms that the brain in these 3 s can be credited with. It may exceed the signal's own."""
-    density = amplitude_spectrum(window_uv) ** 2 * _TO_DENSITY
-    if _wanders(density) or repetition(window_uv) > MOST_REPETITION:
+    density = _density(window_uv)
+    if not _shaped_like_eeg(density) or repetition(window_uv) > MOST_REPETITION:
         return 0.0
     return min(_emptiest_frequencies(density), _quietest_moments(window_uv))
+
+
+def rms_beneath(window_uv: Floats) -> float:
+    """The same for a window known to hold compressions, which hide its shape but can only add to it."""
+    return min(_emptiest_frequencies(_density(window_uv)), _quietest_moments(window_uv))
+
+
+def _density(window_uv: Floats) -> Floats:
+    return np.asarray(amplitude_spectrum(window_uv) ** 2 * _TO_DENSITY)
 
 
 def _emptiest_frequencies(density: Floats) -> float:
@@ -65,10 +75,15 @@ def _quietest_moments(window_uv: Floats) -> float:
     return float(min(quiet_frame**0.5 / QUIET_FRAME_CURVATURE, quiet_span**0.5 / QUIET_SPAN_CURVATURE))
 
 
-def _wanders(density: Floats) -> bool:
-    total, above_delta, middle_slope, fast_slope = _WANDER_SUMS.dot(density).tolist()
+def _shaped_like_eeg(density: Floats) -> bool:
+    total, slow, above_delta, above_theta = _SHARES.dot(density).tolist()
+    middle_slope, fast_slope = _SLOPES.dot(density).tolist()
     white = middle_slope / WHITE_SLOPE_RATIO < fast_slope < middle_slope * WHITE_SLOPE_RATIO
-    return bool(above_delta <= total * (CLEAR_SHARE_ABOVE_DELTA if white else LEAST_SHARE_ABOVE_DELTA))
+    return bool(
+        slow > LEAST_SHARE_SLOW * total
+        and above_theta > LEAST_SHARE_ABOVE_THETA * total
+        and above_delta > (CLEAR_SHARE_ABOVE_DELTA if white else LEAST_SHARE_ABOVE_DELTA) * total
+    )
 
 
 def repetition(window: Floats) -> float:

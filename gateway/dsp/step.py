@@ -1,10 +1,11 @@
 """All that is known about the signal at one half second."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 from gateway.dsp import motion
-from gateway.dsp.background import WINDOW, WINDOW_S
+from gateway.dsp.background import WINDOW, WINDOW_S, rms_beneath
 from gateway.dsp.compressions.canceller import DELAY_HOPS, Cancellation
 from gateway.dsp.features import SUPPRESSED_UV
 from gateway.dsp.trace import Trace
@@ -69,6 +70,12 @@ class Step:
             return True
         flat = self.cleaned.epochs[-1].features[0] <= SUPPRESSED_UV and found.brain_ceiling_uv < SUPPRESSED_UV
         return bool(flat or found.brain_floor_uv > found.residual_uv / 2)
+
+    @cached_property
+    def uncleaned_bound_uv(self) -> float:
+        """Cleaning must not create activity: the raw signal of the same 3 s has to have room for it."""
+        window_uv = self.raw.samples_uv[: -DELAY_HOPS * HOP][-WINDOW:]
+        return rms_beneath(window_uv) if math.isfinite(window_uv.dot(window_uv)) else 0.0
 
     def _moved(self, basis: Basis) -> bool:
         if self.motion_g is None:

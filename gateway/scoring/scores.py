@@ -15,6 +15,7 @@ from gateway.scoring.ebri import DELTA_S, EbriCoefficients, ebri_inputs
 from gateway.scoring.model import Model, Models
 from gateway.scoring.trust import Window
 
+VOUCHING_S = 10
 EBRI_EPOCHS = 5  # they span 4 s
 EBRI_TOLERANCE_MMHG = 3.0
 EBRI_MOST_RESIDUAL = 0.8  # of the cleaned rms: EBRI rests on the spectrum, which would be the artifact's
@@ -25,24 +26,43 @@ ALIVE_UV, ALIVE_SHARE = 3.0, 0.2  # `normal` needs this much brain, in this shar
 _COLUMN = {name: index for index, name in enumerate((*FEATURE_NAMES, "heart_rate"))}
 
 
-def carotid_flow(step: Step, model: Model | None, heart_rate: float | None) -> Score:
-    if model is None:
-        return Score(value=None, reason="no_model")
-    window = Window(step, model.info.epochs)
-    if window.objection:
-        return _withheld(model, window.objection)
-    if math.isinf(window.ceiling_uv):
-        return _withheld(model, window.doubt)
-    value = _probability(model, window.features(), heart_rate)
-    if value is None:
-        return _withheld(model, "out_of_range" if window.basis == "pause" else window.doubt)
-    high = value >= model.info.threshold
-    bound_uv = window.floor_uv if high else window.ceiling_uv
-    if bound_uv < window.rms_uv if high else bound_uv > window.rms_uv:
-        at_bound = _probability(model, window.features(bound_uv), heart_rate)
-        if at_bound is None or (at_bound >= model.info.threshold) != high:
+class CarotidFlow:
+    def __init__(self) -> None:
+        self._vouched: deque[tuple[float, bool]] = deque()  # t, for recent windows that looked `high`
+
+    def score(self, step: Step, model: Model | None, heart_rate: float | None) -> Score:
+        if model is None:
+            return Score(value=None, reason="no_model")
+        window = Window(step, model.info.epochs)
+        if window.objection:
+            return _withheld(model, window.objection)
+        if math.isinf(window.ceiling_uv):
             return _withheld(model, window.doubt)
-    return _given(model, value, "high" if high else "low", window)
+        value = _probability(model, window.features(), heart_rate)
+        if value is None:
+            return _withheld(model, "out_of_range" if window.basis == "pause" else window.doubt)
+        high = value >= model.info.threshold
+        holds = _holds_at_bound(model, window, heart_rate, high)
+        if high and window.basis == "pause":
+            holds = self._usually(step.t, holds)
+        if not holds:
+            return _withheld(model, window.doubt)
+        return _given(model, value, "high" if high else "low", window)
+
+    def _usually(self, t: float, holds: bool) -> bool:
+        """Noise passes for a brain now and then, by chance. A brain does so most of the time."""
+        self._vouched.append((t, holds))
+        while self._vouched[0][0] <= t - VOUCHING_S:
+            self._vouched.popleft()
+        return holds and 2 * sum(vouched for _, vouched in self._vouched) >= len(self._vouched)
+
+
+def _holds_at_bound(model: Model, window: Window, heart_rate: float | None, high: bool) -> bool:
+    bound_uv = min(window.floor_uv, window.rms_uv) if high else window.ceiling_uv
+    if bound_uv == window.rms_uv:
+        return True
+    at_bound = _probability(model, window.features(bound_uv), heart_rate)
+    return at_bound is not None and (at_bound >= model.info.threshold) == high
 
 
 class Pressure:
@@ -124,6 +144,7 @@ class Scorer:
     def __init__(self, mode: Mode, ebri: EbriCoefficients) -> None:
         self.mode = mode
         self._ebri = Ebri(ebri)
+        self._flow, self._shadow_flow = CarotidFlow(), CarotidFlow()
         self._pressure, self._shadow_pressure = Pressure(), Pressure()
 
     def scores(
@@ -132,10 +153,12 @@ class Scorer:
         """Those of the live models, and those of any candidates."""
         live, shadow = {}, {}
         if self.mode == "cpr":
-            live["carotid_flow"] = carotid_flow(step, models.live.get("carotid_flow"), heart_rate)
+            live["carotid_flow"] = self._flow.score(step, models.live.get("carotid_flow"), heart_rate)
             live |= self._ebri.scores(step)
             if "carotid_flow" in models.shadow:
-                shadow["carotid_flow"] = carotid_flow(step, models.shadow["carotid_flow"], heart_rate)
+                shadow["carotid_flow"] = self._shadow_flow.score(
+                    step, models.shadow["carotid_flow"], heart_rate
+                )
         elif self.mode == "head-injury":
             live["icp"] = self._pressure.score(step, models.live, heart_rate)
             if models.shadow.keys() & {"icp", "icp_hr"}:

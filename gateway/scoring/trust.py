@@ -59,7 +59,7 @@ class Window:
         """The least that the brain's rms can be: artifact may account for all the rest."""
         background_uv = self.trace.background_uv
         if self.step.cancellation and self.basis == "cleaned":
-            return min(background_uv, self.step.cancellation.brain_floor_uv)
+            return min(background_uv, self.step.cancellation.brain_floor_uv, self.step.uncleaned_bound_uv)
         return min(background_uv, self.rms_uv)
 
     @property

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from gateway.messages import Alert, GiveHeartRate, Reading
 from gateway.scoring.model import Model, Models
@@ -110,3 +111,10 @@ def test_vibration_on_a_flat_brain_is_never_normal_pressure():
     readings = readings_of(shaken, "head-injury", models=Models(constant(0.1, "icp")))
     assert "normal" not in labels(readings, "icp")
     assert "not_sustained" in {r.scores["icp"].reason for r in readings}
+
+
+@pytest.mark.parametrize("band_hz", [(4, 12), (5, 25), (8, 14), (10, 30)])
+def test_a_band_of_noise_is_not_a_brain_however_far_its_skirts_reach(band_hz):
+    sections = signal.butter(2, band_hz, "bandpass", fs=250, output="sos")
+    noise = signal.sosfilt(sections, np.random.default_rng(0).normal(size=7500))
+    assert "high" not in labels(readings_of(eeg(30, FLAT_UV) + 25 * noise / noise.std()))
