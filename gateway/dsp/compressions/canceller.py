@@ -22,6 +22,7 @@ TAIL_S = (DELAY_HOPS + 1) * HOP_S  # cleaning outlasts the compressions by the d
 IN_WINDOW_S = (DELAY_HOPS + WINDOW_HOPS) * HOP_S
 CATCH_UP_HOPS = 3  # shown to the network when it wakes
 FLOOR_QUANTILE, CEILING_QUANTILE = 0.05, 0.95
+RESOLUTION = 0.03  # of the signal's rms: a smaller brain may be cleaned away without the network noticing
 
 
 @dataclass(frozen=True)
@@ -116,4 +117,6 @@ class Canceller:
         if self._hops_since_leak < WINDOW_HOPS:
             return rms_uv, 0.0, math.inf
         residual_uv = math.hypot(estimate.error_uv, excess_uv)
-        return residual_uv, estimate.level_uv(FLOOR_QUANTILE), estimate.level_uv(CEILING_QUANTILE)
+        hidden_uv = RESOLUTION * float(self._eeg_uv[-(DELAY_HOPS + WINDOW_HOPS) * HOP :].std())
+        ceiling_uv = max(estimate.level_uv(CEILING_QUANTILE), hidden_uv)
+        return residual_uv, estimate.level_uv(FLOOR_QUANTILE), ceiling_uv
