@@ -1,10 +1,10 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.rigs.mosquitto import Mosquitto
+from tests.rigs.real_data import REAL_DATA
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -23,10 +23,9 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("EEG_GATEWAY_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    if not REAL_DATA.is_dir():
         pytest.skip("the real recordings are not part of the project; point EEG_GATEWAY_DATA at them")
-    return folder
+    return REAL_DATA
 
 
 @pytest.fixture

@@ -11,15 +11,15 @@ from gateway.cli.reading_formats import FORMATS
 from gateway.cli.trend_formats import print_trends
 from gateway.dsp.compressions.canceller import Method
 from gateway.errors import InputError
-from gateway.messages import Message, Mode, Recovery, SetMode
+from gateway.messages import Message, Mode, Recovery
 from gateway.monitor.cleaned import cleaned_trace
 from gateway.monitor.monitor import Monitor
-from gateway.monitor.replay import interleave
 from gateway.monitor.settings import MonitorSettings
-from gateway.samples import HOP_S, Block
+from gateway.samples import Block
 from gateway.scoring.store import load_models
 from gateway.sources.files import Recording
 from gateway.sources.files.edf_writer import EdfWriter
+from gateway.sources.playback import play
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,14 +81,10 @@ def _settings(args: argparse.Namespace) -> MonitorSettings:
 
 def _messages(monitor: Monitor, recording: Recording, keep_mode: bool) -> Iterator[Message]:
     monitor.open(recording.stream)
-    samples = 0
-    for item in interleave(recording.blocks(), recording.commands, recording.stream.rate_hz):
+    for item in play(recording, keep_mode=keep_mode):
         if isinstance(item, Block):
-            samples += len(item)
             yield from monitor.feed(item)
-        elif not (keep_mode and isinstance(item, SetMode)):
+        else:
             with suppress(InputError):  # as live, a command that cannot be carried out changes nothing
                 yield from monitor.command(item)
-    if samples < HOP_S * recording.stream.rate_hz:
-        raise InputError(f"{recording.path}: {samples} samples are less than the half second of one reading")
     yield from monitor.close()

@@ -5,11 +5,10 @@ import math
 import time
 from collections.abc import AsyncGenerator
 
-from gateway.errors import InputError
-from gateway.messages import Command, SetMode
-from gateway.monitor.replay import interleave
+from gateway.messages import Command
 from gateway.samples import HOP_S, Block, Stream
 from gateway.sources.files import Recording
+from gateway.sources.playback import play
 
 MAX_CATCH_UP_S = 0.5  # after being held back for longer, it carries on from there instead of racing
 
@@ -17,14 +16,12 @@ MAX_CATCH_UP_S = 0.5  # after being held back for longer, it carries on from the
 async def replay_events(
     recording: Recording, speed: float, *, keep_mode: bool
 ) -> AsyncGenerator[Stream | Block | Command, None]:
-    """With `keep_mode`, the recording's own changes of mode are left out."""
     rate_hz = recording.stream.rate_hz
     yield recording.stream
     position, due_at = 0, time.monotonic()
-    for item in interleave(recording.blocks(), recording.commands, rate_hz):
+    for item in play(recording, keep_mode=keep_mode):
         if not isinstance(item, Block):
-            if not (keep_mode and isinstance(item, SetMode)):
-                yield item
+            yield item
             continue
         rest = item
         while len(rest):
@@ -34,8 +31,6 @@ async def replay_events(
             due_at = max(due_at, time.monotonic() - MAX_CATCH_UP_S) + len(piece) / rate_hz / speed
             await asyncio.sleep(due_at - time.monotonic())
             yield piece
-    if position < HOP_S * rate_hz:
-        raise InputError(f"{recording.path}: {position} samples are less than the half second of one reading")
 
 
 def _to_next_reading(position: int, rate_hz: float) -> int:

@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # for 
 
 from tests.benchmarks import endurance, steps, streaming
 from tests.benchmarks.signals import Signals
+from tests.rigs.real_data import REAL_DATA
 
 PARTS = {"steps": steps.measure, "streaming": streaming.measure, "endurance": endurance.measure}
 
@@ -17,7 +18,7 @@ PARTS = {"steps": steps.measure, "streaming": streaming.measure, "endurance": en
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS)
-    parser.add_argument("--data", type=Path, default=os.environ.get("EEG_GATEWAY_DATA", "../shared/data"))
+    parser.add_argument("--data", type=Path, default=REAL_DATA)
     args = parser.parse_args()
     signals = Signals(args.data)
     print(f"{signals.origin}; {platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}\n")

@@ -6,9 +6,9 @@ from functools import cache
 from gateway.dsp.features import FEATURE_NAMES
 from gateway.messages import Reading
 from gateway.monitor.monitor import Monitor
-from gateway.monitor.replay import interleave
 from gateway.samples import Block
 from gateway.scoring.store import load_models
+from gateway.sources.playback import interleave
 from gateway.sources.simulation import patient
 
 START = datetime(2026, 1, 5, 10, tzinfo=UTC)

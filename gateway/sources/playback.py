@@ -2,8 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 
-from gateway.messages import Command
-from gateway.samples import Block
+from gateway.errors import InputError
+from gateway.messages import Command, SetMode
+from gateway.samples import HOP_S, Block
+from gateway.sources.files import Recording
+
+
+def play(recording: Recording, *, keep_mode: bool) -> Iterator[Block | Command]:
+    """With `keep_mode`, the recording's own changes of mode are left out."""
+    commands = [each for each in recording.commands if not (keep_mode and isinstance(each[1], SetMode))]
+    rate_hz, samples = recording.stream.rate_hz, 0
+    for item in interleave(recording.blocks(), commands, rate_hz):
+        samples += len(item) if isinstance(item, Block) else 0
+        yield item
+    if samples < HOP_S * rate_hz:
+        raise InputError(f"{recording.path}: {samples} samples are less than the half second of one reading")
 
 
 def interleave(
