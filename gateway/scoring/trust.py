@@ -11,6 +11,7 @@ from gateway.messages import Basis
 from gateway.samples import HOP, RATE_HZ, Floats
 
 FLAT_RMS_UV = 0.5  # amplifier noise: no classifier has seen less, and nothing less needs telling apart
+LEAST_BACKGROUND_SHARE = 0.55  # with less, cleaning may have smeared another artifact into a background
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Window:
         """The least that the brain's rms can be: artifact may account for all the rest."""
         background_uv = self.trace.background_uv
         if self.step.cancellation and self.basis == "cleaned":
+            if background_uv < LEAST_BACKGROUND_SHARE * self.rms_uv:
+                return 0.0
             return min(background_uv, self.step.cancellation.brain_floor_uv, self.step.uncleaned_bound_uv)
         return min(background_uv, self.rms_uv)
 

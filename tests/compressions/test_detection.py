@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from edfio import read_edf
 
+from gateway.dsp.compressions import rhythm
 from gateway.dsp.compressions.canceller import Canceller
 from gateway.dsp.conditioning import condition
 from gateway.samples import HOP, RATE_HZ
@@ -72,6 +73,11 @@ def test_a_steady_vibration_neither_starts_compressions_nor_hides_their_end():
     run = run_over(FLAT_UV, tone + np.concatenate([silence(8), strokes("square", 8), silence(8)]))
     assert run.compressing[during(run.t, [(12, 16)])].all()
     assert not run.compressing[during(run.t, [(3, 8), (19, 24)])].any()
+
+
+def test_hiss_on_smooth_strokes_is_not_mistaken_for_vibration():
+    hiss = np.random.default_rng(0).normal(0, 20, 12 * RATE_HZ)
+    assert not rhythm.vibrates(hiss + strokes("sine", 12, peak_uv=60))
 
 
 def test_real_eeg_is_called_compressions_under_1_percent_of_the_time(real_data):

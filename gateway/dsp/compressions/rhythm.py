@@ -3,7 +3,6 @@
 from collections import deque
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gateway.samples import HOP, RATE_HZ, Floats
 
@@ -28,7 +27,8 @@ def repetition(history_uv: Floats, span: int) -> Floats:
 
 def cycle_samples(likeness: Floats) -> float | None:
     """The length of a cycle, to a fraction of a sample, from the result of `repetition`."""
-    peaks = _peaks(likeness)
+    inner = likeness[1:-1]
+    peaks = 1 + np.flatnonzero((inner > likeness[:-2]) & (inner >= likeness[2:]) & (inner > 0))
     if not len(peaks):
         return None
     peak = peaks[np.argmax(likeness[peaks] >= NEARLY_AS_GOOD * likeness[peaks].max())]
@@ -58,14 +58,10 @@ def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
 def vibrates(history_uv: Floats) -> bool:
     """Whether a tone faster than any rescuer dominates. It repeats at every rate, but has no strokes."""
     newest_uv = history_uv[-4 * HOP :]
-    overlap = np.correlate(history_uv[-4 * HOP - RATE_HZ // 3 :], newest_uv)
-    tone = overlap[_peaks(overlap)].max(initial=0) > 0.55 * newest_uv.dot(newest_uv)
+    by_lag = np.correlate(history_uv[-4 * HOP - RATE_HZ // 3 :], newest_uv)[::-1]
+    rebound = by_lag - np.minimum.accumulate(by_lag)  # a smooth stroke under hiss has peaks too, but no dips
+    tone = (np.minimum(by_lag, rebound) > 0.55 * by_lag[0]).any()
     return bool(tone) and _envelope_likeness(history_uv) < 0.75
-
-
-def _peaks(values: Floats) -> NDArray[np.intp]:
-    middle = values[1:-1]
-    return 1 + np.flatnonzero((middle > values[:-2]) & (middle >= values[2:]) & (middle > 0))
 
 
 def _envelope_likeness(history_uv: Floats) -> float:
