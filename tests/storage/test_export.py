@@ -58,8 +58,10 @@ def recorded(tmp_path_factory):
 
 def assert_close(again, first):
     """Numbers are rounded for the wire, so the last digit may fall either way."""
+    scale = {"shannon_entropy": 100}  # a sum of large terms of both signs, which can land near zero
     assert again == {
-        k: pytest.approx(v, rel=2e-3, abs=2e-3) if type(v) is float else v for k, v in first.items()
+        k: pytest.approx(v, rel=2e-3, abs=2e-3 * scale.get(k, 1)) if type(v) is float else v
+        for k, v in first.items()
     }
 
 
