@@ -11,7 +11,8 @@ from gateway.messages import Basis
 from gateway.samples import HOP, RATE_HZ, Floats
 
 FLAT_RMS_UV = 0.5  # amplifier noise: no classifier has seen less, and nothing less needs telling apart
-LEAST_BACKGROUND_SHARE = 0.55  # with less, cleaning may have smeared another artifact into a background
+# Of the rms. With less, the background may be an artifact's skirts, or what cleaning smeared of one.
+LEAST_BACKGROUND_SHARE = {"pause": 0.4, "cleaned": 0.55}
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,9 @@ class Window:
     def floor_uv(self) -> float:
         """The least that the brain's rms can be: artifact may account for all the rest."""
         background_uv = self.trace.background_uv
+        if background_uv < LEAST_BACKGROUND_SHARE[self.basis] * self.rms_uv:
+            return 0.0
         if self.step.cancellation and self.basis == "cleaned":
-            if background_uv < LEAST_BACKGROUND_SHARE * self.rms_uv:
-                return 0.0
             return min(background_uv, self.step.cancellation.brain_floor_uv, self.step.uncleaned_bound_uv)
         return min(background_uv, self.rms_uv)
 
