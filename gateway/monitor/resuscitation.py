@@ -8,7 +8,7 @@ from gateway.messages import CprQuality, Mode
 from gateway.samples import HOP_S
 
 CONFIRM_S = 1.5  # a false detection, which is brief, must not start a resuscitation
-CONFIRM_AGAIN_S = 5.0  # nor, above all, undo the mark of a return of pulse
+CONFIRM_AGAIN_S = 5.0  # nor, above all, undo a return of pulse or restart the clock of a recovery
 POST_ARREST_AFTER_S = 120.0
 
 
@@ -34,7 +34,7 @@ class Resuscitation:
         confirm_s = CONFIRM_S if self.phase == "auto" and self.rosc_t is None else CONFIRM_AGAIN_S
         if cancellation.compressing and (self._under_way or self.run_s >= confirm_s):
             self._compress(step.t)
-        elif self.last_compression_t is not None:
+        elif self.phase != "auto":
             self._rest(step.t, cancellation.quiet_s)
         return self._quality(self.pause_s, machine=cancellation.machine)
 
@@ -57,8 +57,10 @@ class Resuscitation:
         # The pause is counted only now: the one that ends a resuscitation is no interruption of it.
         self.observed_s += HOP_S + (self.quiet_s if self._under_way else 0)
         self.compressing_s += HOP_S
-        self.phase, self.last_compression_t, self.rosc_t = "cpr", t, None
-        self.quiet_s = self.pause_s = 0
+        if self.run_s >= CONFIRM_AGAIN_S:
+            self.last_compression_t = t
+        self.phase = "cpr"
+        self.rosc_t, self.quiet_s, self.pause_s = None, 0, 0
 
     def _rest(self, t: float, since_compression_s: float) -> None:
         self.quiet_s += HOP_S
@@ -68,7 +70,8 @@ class Resuscitation:
             self.phase = "post-arrest"
 
     def _quality(self, pause_s: float | None, machine: bool) -> CprQuality | None:
-        if not self._under_way:
+        # A pause after a few doubtful strokes must not raise the alarm of a real resuscitation.
+        if not self._under_way or (self.last_compression_t is None and not self.run_s):
             return None
         fraction = self.compressing_s / (self.observed_s + self.quiet_s)
         pause_s = None if pause_s is None else round(pause_s, 1)

@@ -152,3 +152,10 @@ def test_closing_a_case_clears_the_patients_alerts_but_not_the_gateways():
     monitor.report("storage", "full")
     monitor.close()
     assert [alert.kind for alert in monitor.alerts() if alert.active] == ["storage"]
+
+
+def test_a_few_doubtful_strokes_raise_no_long_pause():
+    added = np.concatenate([silence(5), compressions(3.5), silence(20)])
+    messages = opened().feed(block(eeg(28.5) + added))
+    assert any(reading.cpr for reading in only(Reading, messages))
+    assert "long_pause" not in [alert.kind for alert in only(Alert, messages)]

@@ -6,7 +6,7 @@ import pytest
 from gateway.cli.main import main
 from gateway.dsp.conditioning import condition
 from gateway.dsp.recovery.milestones import milestones
-from gateway.messages import MarkEvent, Recovery, SetMode
+from gateway.messages import MarkEvent, Reading, Recovery, SetMode
 from gateway.samples import Stream
 from gateway.sources.files import open_recording
 from gateway.sources.simulation import artifacts
@@ -120,3 +120,11 @@ def test_several_wide_channels_give_every_measure(tmp_path, capsys):
     row = json.loads(capsys.readouterr().out)
     assert (row["reasons"], row["cri_coefficients"]) == ({}, "unconfirmed")
     assert row["amplitude_sd"] == pytest.approx(10, rel=0.15)
+
+
+def test_a_moment_that_looks_like_compressions_does_not_restart_the_clock():
+    messages = opened("post-arrest").feed(
+        block(eeg(30) + np.concatenate([silence(10), compressions(3.5), silence(16.5)]))
+    )
+    assert sum(reading.signal.state == "compressions" for reading in only(Reading, messages)) >= 3
+    assert only(Recovery, messages)[-1].origin == "case_start"
