@@ -44,6 +44,15 @@ def test_a_milestone_that_was_not_seen_is_not_given(iq, reason):
     assert (found.t1_min, found.sum_min, why) == (None, None, reason)
 
 
+@pytest.mark.parametrize("share_missing", [0, 0.5, 0.98])
+def test_milestones_can_be_asked_at_any_moment_of_any_course(share_missing):
+    minutes = (np.arange(1, 1100) * 10 - 16.5) / 60
+    iq = np.where(np.random.default_rng(0).random(1099) < share_missing, np.nan, np.exp(minutes / 40))
+    for count in range(1099):
+        found, reason = milestones(minutes[:count], iq[:count], minutes[count])
+        assert (found.sum_min is None) == (reason is not None)
+
+
 def test_a_three_hour_recovery_gives_its_milestones_within_two_minutes():
     messages = recover(COURSES[1], seed=0)
     assert np.abs(errors_min(COURSES[1], messages[-1])).max() <= 2

@@ -62,5 +62,5 @@ def _smoothed(minutes: Floats, values: Floats, start_min: float) -> tuple[Floats
 
 
 def _if_observed(moment_min: float, minutes: Floats) -> float | None:
-    after = int(minutes.searchsorted(moment_min))
+    after = min(int(minutes.searchsorted(moment_min)), len(minutes) - 1)  # rounding may pass the last
     return round(moment_min, 1) if minutes[after] - minutes[after - 1] <= LONGEST_HOLE_MIN else None
