@@ -5,6 +5,8 @@ brief (pops, blinks, a heartbeat), narrow (drift, vibration, muscle) or periodic
 quietest moments and the emptiest frequencies bound the brain's amplitude, whatever has been added to it.
 """
 
+import math
+
 import numpy as np
 
 from gateway.dsp.features import TINY, amplitude_spectrum, hann
@@ -30,14 +32,20 @@ CURVATURE_LAG = 8  # passes 8 to 25 Hz, and rings for no longer than a QRS compl
 FRAMES, FRAME, SPANS = 48, 15, 4
 
 _TO_DENSITY = 2 / (RATE_HZ * hann(WINDOW).dot(hann(WINDOW)))
-_HZ = np.fft.rfftfreq(WINDOW, 1 / RATE_HZ)
-_SHARES = np.array(
-    [(low <= _HZ) & (high > _HZ) for low, high in ((0, 126), (0.5, 2.1), (4, 126), (8, 126))], float
-)
-_SLOPES = np.array(
-    [_HZ**2 * ((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in ((4, 14), (18, 38))]
+_HZ = np.arange(WINDOW // 2 + 1) / WINDOW_S
+
+
+def _band(low_hz: float, high_hz: float) -> Floats:
+    return ((low_hz <= _HZ) & (high_hz > _HZ)).astype(float)
+
+
+_SHARES = np.array([_band(low, high) for low, high in ((0, 126), (0.5, 2.1), (4, 126), (8, 126))])
+_SLOPES = np.array([_HZ**2 * _band(low, high) / (high - low) for low, high in ((4, 14), (18, 38))])
+_BAND_POWERS = np.array(
+    [_band(low, high) / (WINDOW_S * (high - low) * usual**2) for (low, high), usual in BAND_DENSITY.items()]
 )
 _OVERLAP = 1 - np.arange(WINDOW)[CYCLE_LAGS] / WINDOW
+_BEYOND = np.zeros(len(_OVERLAP) - 1)
 
 
 def background_rms(window_uv: Floats) -> float:
@@ -59,11 +67,8 @@ def _density(window_uv: Floats) -> Floats:
 
 def _emptiest_frequencies(density: Floats) -> float:
     ranked = np.sort(density[1 * WINDOW_S : 12 * WINDOW_S])
-    powers = [ranked[len(ranked) * 3 // 10] / BETWEEN_PEAKS_DENSITY**2]
-    for (low_hz, high_hz), usual in BAND_DENSITY.items():
-        band = density[low_hz * WINDOW_S : high_hz * WINDOW_S]
-        powers.append(band.sum() / len(band) / usual**2)
-    return float(min(powers) ** 0.5)
+    between_peaks = ranked.item(len(ranked) * 3 // 10) / BETWEEN_PEAKS_DENSITY**2
+    return math.sqrt(min(between_peaks, *_BAND_POWERS.dot(density).tolist()))
 
 
 def _quietest_moments(window_uv: Floats) -> float:
@@ -88,5 +93,8 @@ def _shaped_like_eeg(density: Floats) -> bool:
 
 def repetition(window: Floats) -> float:
     """How like itself a 3 s window is one compression later, at the best rate: 1 if it is periodic."""
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(window, 1024)) ** 2)
-    return float((likeness[CYCLE_LAGS] / _OVERLAP).max() / (likeness[0] + TINY))
+    likeness = np.correlate(
+        np.concatenate((window[CYCLE_LAGS.start :], _BEYOND)), window[: -CYCLE_LAGS.start]
+    )
+    likeness /= _OVERLAP
+    return float(likeness[likeness.argmax()] / (window.dot(window) + TINY))

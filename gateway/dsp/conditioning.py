@@ -30,7 +30,7 @@ class Conditioner:
     def __call__(self, samples_uv: Floats) -> tuple[Floats, Flags]:
         """Finite samples, so that later filters can run on, and which of them stand in for missing ones."""
         missing = ~(np.abs(samples_uv) < IMPOSSIBLE_UV)
-        if self._missing_run or missing.any():
+        if self._missing_run or np.count_nonzero(missing):
             joined = self._join(samples_uv, missing)
         else:
             joined = samples_uv - self._offset_uv

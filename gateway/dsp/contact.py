@@ -17,7 +17,7 @@ PLATEAU_SWING_UV = 50.0
 
 def contact_fault(samples_uv: Floats, limits_uv: tuple[float, float] | None) -> ContactFault | None:
     """For half a second of one channel."""
-    lowest, highest = float(samples_uv.min()), float(samples_uv.max())
+    lowest, highest = samples_uv.item(samples_uv.argmin()), samples_uv.item(samples_uv.argmax())
     swing = highest - lowest
     if not swing < np.inf:
         return "gap"

@@ -36,16 +36,16 @@ class Epoch:
         return self.fault in (None, "clipping")
 
     @cached_property
-    def _spectrum(self) -> Floats:
+    def spectrum(self) -> Floats:
         return amplitude_spectrum(self.samples_uv)
 
     @cached_property
     def features(self) -> Floats:
-        return compute_features(self.samples_uv, self._spectrum) if self.whole else _UNMEASURED
+        return compute_features(self.samples_uv, self.spectrum) if self.whole else _UNMEASURED
 
     @cached_property
     def flaw(self) -> Fault | Artifact | None:
-        return self.fault or find_artifact(self.samples_uv, self._spectrum, self.features[0])
+        return self.fault or find_artifact(self.samples_uv, self.spectrum, self.features[0])
 
 
 @dataclass(frozen=True)

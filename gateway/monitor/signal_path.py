@@ -78,7 +78,7 @@ class SignalPath:
         if fault == "lead_off" or self._chooser.channel != before:
             samples_uv = np.full(len(hop), np.nan)
         bridged_uv, missing = self._conditioner(samples_uv)
-        if not missing.any():
+        if not np.count_nonzero(missing):
             return bridged_uv, bridged_uv, fault
         return bridged_uv, np.where(missing, np.nan, bridged_uv), "lead_off" if fault == "lead_off" else "gap"
 

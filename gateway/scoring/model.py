@@ -19,6 +19,7 @@ ROUNDING = 1e-4  # what float32 arithmetic may do to a probability
 TASKS = ("carotid_flow", "icp", "icp_hr")  # what a gateway runs; a file may be for any other task
 
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", max_length=100)]  # goes into logs
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 class ModelInfo(BaseModel):
@@ -73,7 +74,7 @@ class Model:
 
     def covers(self, row: Floats) -> bool:
         """False for non-finite features too, which ONNX would turn into a plausible probability."""
-        return bool(((row >= self.lowest) & (row <= self.highest)).all())
+        return bool(np.count_nonzero((row >= self.lowest) & (row <= self.highest)) == len(row))
 
     def probability(self, rows: Floats) -> Floats:
         """Of the positive class, for each row. ValueError if the graph fails or gives anything else."""
@@ -81,7 +82,7 @@ class Model:
 
 
 def predict(session: onnxruntime.InferenceSession, output_name: str, rows: Floats) -> Floats:
-    if not (np.abs(rows) <= np.finfo(np.float32).max).all():
+    if np.count_nonzero(np.abs(rows) <= _LARGEST_FLOAT32) < rows.size:
         raise ValueError("a feature is not a finite number")
     try:
         (output,) = session.run([output_name], {session.get_inputs()[0].name: rows.astype(np.float32)})
@@ -89,10 +90,10 @@ def predict(session: onnxruntime.InferenceSession, output_name: str, rows: Float
         raise ValueError(f"it fails when run: {error}") from error
     if not isinstance(output, np.ndarray) or output.shape != (len(rows), 2) or output.dtype.kind != "f":
         raise ValueError("its output is not a table with one column for each of two classes")
-    table = output.astype(np.float64)
-    if not ((table >= -ROUNDING).all() and (abs(table.sum(axis=1) - 1) <= ROUNDING).all()):
+    table = output.tolist()  # for the one row of a reading, plain floats are several times faster
+    if not all(no >= -ROUNDING and yes >= -ROUNDING and abs(no + yes - 1) <= ROUNDING for no, yes in table):
         raise ValueError("its outputs are not probabilities: each row must lie in 0 to 1 and sum to 1")
-    return table[:, 1].clip(0, 1)
+    return np.array([min(max(yes, 0.0), 1.0) for _, yes in table])
 
 
 @dataclass(frozen=True)

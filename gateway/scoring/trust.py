@@ -74,13 +74,18 @@ class Window:
         return self.rms_uv
 
     def scaled_uv(self, rms_uv: float) -> Floats:
-        return self.trace.samples_uv[-self.samples :] * (max(rms_uv, FLAT_RMS_UV) / max(self.rms_uv, 1e-9))
+        return self.trace.samples_uv[-self.samples :] * self._gain(rms_uv)
+
+    def _gain(self, rms_uv: float) -> float:
+        return max(rms_uv, FLAT_RMS_UV) / max(self.rms_uv, 1e-9)
 
     def features(self, at_rms_uv: float | None = None) -> Floats:
         """Averaged over the epochs, as measured or as they would be at another amplitude."""
+        epochs = self.trace.epochs[-self.epochs :]
         if at_rms_uv is None:
-            rows = [epoch.features for epoch in self.trace.epochs[-self.epochs :]]
+            rows = [epoch.features for epoch in epochs]
         else:
-            scaled = self.scaled_uv(at_rms_uv)
-            rows = [compute_features(scaled[index * HOP :][:EPOCH]) for index in range(self.epochs)]
+            # Only the spectrum's shape counts, and that stays.
+            gain = self._gain(at_rms_uv)
+            rows = [compute_features(gain * epoch.samples_uv, epoch.spectrum) for epoch in epochs]
         return sum(rows[1:], rows[0]) / self.epochs

@@ -20,8 +20,9 @@ MACHINE_SCATTER = 0.004  # of the cycle; hands vary by 2 % or more
 def repetition(history_uv: Floats, span: int) -> Floats:
     """Likeness (at most 1) of the last `span` samples to those SHORTEST, ..., LONGEST samples earlier."""
     newest, earlier = history_uv[-span:], history_uv[-span - LONGEST : -SHORTEST]
-    summed = np.concatenate(([0], np.cumsum(earlier * earlier)))
-    energy = summed[span:] - summed[:-span] + newest @ newest
+    summed = np.zeros(len(earlier) + 1)
+    np.add.accumulate(earlier * earlier, out=summed[1:])
+    energy = summed[span:] - summed[:-span] + newest.dot(newest)
     return np.asarray(2 * np.correlate(earlier, newest) / (energy + 1e-9))[::-1]
 
 
@@ -39,14 +40,14 @@ def cycle_samples(likeness: Floats) -> float | None:
 def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
     """A cheap screen, so that the network can sleep. Less is asked in the midst of a resuscitation."""
     newest_uv = history_uv[-3 * HOP :]
-    peak_uv = np.abs(newest_uv).max()
+    peak_uv = max(newest_uv[newest_uv.argmax()], -newest_uv[newest_uv.argmin()])
     if peak_uv < LEAST_PEAK_UV:
         return False
     likeness = repetition(history_uv, 3 * HOP)
-    best = likeness.max()
+    best = likeness[likeness.argmax()]
     if best < 0.25 or best == likeness[0]:  # a drift, as after a shock, is most like its nearest past
         return False
-    if not expected and HEARTBEAT_CREST * newest_uv.std() < peak_uv < HEARTBEAT_PEAK_UV:
+    if not expected and HEARTBEAT_PEAK_UV > peak_uv > HEARTBEAT_CREST * newest_uv.std():
         return False
     return bool(
         best > (0.5 if expected else 0.65)
