@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 from gateway.dsp.features import FEATURE_NAMES
 from gateway.messages import Alert, Message, Reading, Score
+from gateway.monitor.resuscitation import CONFIRM_AGAIN_S
 from gateway.samples import HOP_S
 from gateway.text import safe_cell
 
@@ -91,7 +92,7 @@ class _Summary:
             if shares["scored"]:
                 yield "", f"mean {self._sums[name] / shares['scored']:.1f} mmHg"
             yield from (("", f"model {model}: {note}") for model, note in self._models[name].items())
-        if self._fraction is not None:
+        if self._fraction is not None and self._rates * HOP_S >= CONFIRM_AGAIN_S:  # not for a stray moment
             rate = self._sums["rate"] / self._rates
             yield "compressions", f"{rate:.0f} a minute, {100 * self._fraction:.0f} % of the resuscitation"
         yield "alerts", ", ".join(f"{text} ×{n}" for text, n in self.alerts.items()) or "none"
