@@ -147,6 +147,10 @@ def safe_cell(text: str) -> str:
     return f"'{text}" if formula and not _NUMBER.fullmatch(text) else text
 
 
+def safe_row(cells: Iterable[object]) -> list[object]:
+    return [safe_cell(cell) if isinstance(cell, str) else cell for cell in cells]
+
+
 @dataclass(frozen=True)
 class Row:
     """One row of a table. `cells` is keyed by `column_key`."""

@@ -9,7 +9,7 @@ from gateway.dsp.features import FEATURE_NAMES
 from gateway.messages import Alert, Message, Reading, Score
 from gateway.monitor.resuscitation import CONFIRM_AGAIN_S
 from gateway.samples import HOP_S
-from gateway.text import safe_cell
+from gateway.text import safe_row
 
 SCORES = ("carotid_flow", "ebri", "delta_ebri", "icp")
 EVIDENCE_NOTES = {
@@ -35,7 +35,7 @@ def print_csv(messages: Iterable[Message]) -> None:
     writer.writerow(header)
     for reading in messages:
         if isinstance(reading, Reading):
-            writer.writerow(safe_cell(cell) if isinstance(cell, str) else cell for cell in _cells(reading))
+            writer.writerow(safe_row(_cells(reading)))
 
 
 def _cells(reading: Reading) -> list[object]:

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 
 from gateway.errors import InputError
-from gateway.text import safe_cell
+from gateway.text import safe_row
 
 _ENVELOPE = ("schema", "gateway", "case", "seq", "time", "time_trusted", "reasons")
 
@@ -32,7 +32,7 @@ def _print_csv(columns: list[str], rows: Iterator[dict[str, Any]]) -> None:
     writer.writerow([*columns, "reasons"])
     for row in rows:
         cells = [*_flat(row).values(), "; ".join(f"{name}: {why}" for name, why in row["reasons"].items())]
-        writer.writerow(safe_cell(cell) if isinstance(cell, str) else cell for cell in cells)
+        writer.writerow(safe_row(cells))
 
 
 def _print_summary(rows: Iterator[dict[str, Any]]) -> None:

@@ -14,7 +14,7 @@ from gateway.dsp.recovery.wavelets import LEVELS
 from gateway.study import comparisons
 from gateway.study.cohort import Findings
 from gateway.study.comparisons import MILESTONES, Anova, Clustering, Correlation
-from gateway.text import safe_cell
+from gateway.text import safe_row
 from gateway.training.page import Html, figure, heading, notice, p_value, page, paragraph, table
 
 ALPHA = 0.05
@@ -155,7 +155,5 @@ def _boxes(anova: Anova, axes: Axes) -> None:
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [safe_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in (header, *rows)
-    )
+    csv.writer(text, lineterminator="\n").writerows(map(safe_row, (header, *rows)))
     return text.getvalue()
