@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-EVERYONE = {"errors", "messages", "samples", "settings", "text", "atomic", "inference"}
+EVERYONE = {"errors", "messages", "samples", "settings", "text", "tables", "atomic", "inference"}
 CORE = {"dsp", "scoring", "monitor"}
 MAY_IMPORT = {
     "dsp": set(),

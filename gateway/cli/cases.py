@@ -12,7 +12,7 @@ from gateway.cli.case_options import add_case_options, cases_folder
 from gateway.messages import iso_time
 from gateway.storage.cases import CaseSummary, find_case, list_cases
 from gateway.storage.export import export_case
-from gateway.text import safe_cell
+from gateway.tables import safe_row
 
 COARSE_STEP_UV = 0.5  # a tenth of the amplitude below which EEG counts as suppressed
 
@@ -45,7 +45,7 @@ def _list(folder: Path, args: argparse.Namespace) -> None:
     elif args.format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(CaseSummary.__annotations__)
-        writer.writerows([safe_cell("" if v is None else str(v)) for v in row.values()] for row in rows)
+        writer.writerows(safe_row(row.values()) for row in rows)
     elif cases:
         print(f"{'case':18}{'start (UTC)':22}{'length':>8}{'MB':>8}  {'source':11}state")
         print(*map(_line, cases), sep="\n")

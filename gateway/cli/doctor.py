@@ -17,6 +17,7 @@ from gateway.doctor.machine import check_clock, check_disk
 from gateway.doctor.models import check_models
 from gateway.doctor.probe import Probe, probe
 from gateway.errors import InputError
+from gateway.text import printable
 
 SERVICE_USER = "eeg-gateway"
 
@@ -74,8 +75,7 @@ def _become_the_service() -> None:
 
 
 def _show(name: str, finding: Finding) -> None:
-    # A patch chooses its own name, and must not get to write control codes to the terminal.
-    text = "".join(letter if letter.isprintable() else " " for letter in finding.text)
+    text = printable(finding.text, " ")  # it may hold a name that a patch chose
     print(f"{finding.level:<5}{name:<15}{text}", flush=True)
     if finding.advice:
         print(f"{'':<20}-> {finding.advice}", flush=True)

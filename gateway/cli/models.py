@@ -17,7 +17,7 @@ from gateway.scoring.store.metadata import read_file, read_info, write_info
 from gateway.scoring.store.packing import pack, read_examples
 from gateway.scoring.store.slots import Slot, check_features, naming
 from gateway.scoring.store.trial import run_trial
-from gateway.text import column_key
+from gateway.tables import column_key
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from gateway.dsp.features import FEATURE_NAMES
 from gateway.messages import Alert, Message, Reading, Score
 from gateway.monitor.resuscitation import CONFIRM_AGAIN_S
 from gateway.samples import HOP_S
-from gateway.text import safe_row
+from gateway.tables import safe_row
 
 SCORES = ("carotid_flow", "ebri", "delta_ebri", "icp")
 EVIDENCE_NOTES = {

@@ -12,6 +12,7 @@ from gateway.daemon.config import INSTALLED_CONFIG, load_config
 from gateway.daemon.enrolment import Kind, enrolling, forgetting, recognise, save
 from gateway.errors import InputError
 from gateway.sources.patch_settings import Device, PatchSettings, normal_adapter, normal_address
+from gateway.text import printable
 
 _THE_ONLY_ONE = object()
 _SWITCH_ON = "switch it on and bring it near; a device that is connected to anything does not advertise"
@@ -99,7 +100,7 @@ def _survey(args: argparse.Namespace, settings: PatchSettings) -> list[Sighting]
         raise InputError(str(error)) from error
     sightings = []
     for device, advertisement in heard:
-        name = "".join(filter(str.isprintable, device.name or ""))  # a stranger chose it
+        name = printable(device.name or "")  # a stranger chose it
         kind = recognise(name, advertisement.service_uuids)
         if kind == "patch" and settings.device == "custom":  # both sit behind a serial module
             kind = "custom"

@@ -17,7 +17,7 @@ from gateway.errors import InputError
 from gateway.messages import Evidence
 from gateway.scoring.model import TASKS
 from gateway.scoring.store import read_info
-from gateway.text import column_key
+from gateway.tables import column_key
 from gateway.training import labels
 from gateway.training.classifiers import TITLES
 from gateway.training.ebri import refit

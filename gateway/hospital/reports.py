@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gateway.hospital import codes
 from gateway.hospital.codes import Concept
 from gateway.messages import Alert, Event, Evidence, Message, Reading, Recovery, Score, Snippet
+from gateway.text import printable
 
 RESEARCH = "From a research instrument, not a certified medical device."
 EVIDENCE = {
@@ -103,7 +104,7 @@ def report_on(message: Message, *, late: bool = False) -> Report:
 
 def plain(text: str) -> str:
     """One short line: both standards forbid control characters, and a line break would end an HL7 segment."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text[:180]).split()) or "unknown"
+    return " ".join(printable(text[:180], " ").split()) or "unknown"
 
 
 def decimal(value: float) -> str:

@@ -11,6 +11,7 @@ from firmware_bridge.timeline import Timeline
 from gateway.messages import PatchStatus
 from gateway.samples import Block, Stream
 from gateway.sources.patch_settings import PatchSettings
+from gateway.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -57,8 +58,7 @@ class PatchReceiver:
     def on_connecting(self, name: str) -> None:
         self._rejected_earlier += self._decoder.rejected
         self._decoder = self._settings.decoder()
-        shown = "".join(filter(str.isprintable, name))[:64]
-        self._report(state="lost" if self._timeline else "connecting", name=shown)
+        self._report(state="lost" if self._timeline else "connecting", name=printable(name)[:64])
 
     def on_data(self, uuid: str, data: bytes) -> bool:
         useful = False

@@ -16,7 +16,7 @@ from gateway.scoring.recovery import IQ_S, SERIES, usable_stretches
 from gateway.sources.files import Recording
 from gateway.study.measures import wavelet_measures
 from gateway.study.windows import ChannelWindow, windows
-from gateway.text import Row, read_table
+from gateway.tables import Row, read_table
 
 SCORE_COLUMNS = ("score", "nds", "cpc")
 WAVEFORM_DECIMATION = 5
@@ -50,7 +50,7 @@ def read_cohort(path: Path) -> list[Subject]:
         subject = subjects.setdefault(row["subject"].casefold(), Subject(row["subject"], outcome, score))
         if (subject.outcome, subject.score) != (outcome, score):
             raise row.error(f"{subject.name} has another outcome or score on line {subject.rows[0].line}")
-        if (first := files.setdefault(recording_path(row).resolve(), row)) is not row:
+        if (first := files.setdefault(row.file("file").resolve(), row)) is not row:
             raise row.error(f"{row['file']} is already on line {first.line}; it would count twice")
         subject.rows.append(row)
     outcomes = [subject.outcome for subject in subjects.values()]
@@ -61,15 +61,11 @@ def read_cohort(path: Path) -> list[Subject]:
     return list(subjects.values())
 
 
-def recording_path(row: Row) -> Path:
-    return row.path.parent / row["file"].replace("\\", "/")
-
-
 def open_row(row: Row, opener: Callable[[Path], Recording]) -> tuple[Recording, float]:
     """The recording, and the second in it at which the subject was resuscitated."""
     rosc_s = row.number("rosc_s") if row.get("rosc_s") else 0.0
     try:
-        return opener(recording_path(row)), rosc_s
+        return opener(row.file("file")), rosc_s
     except InputError as error:
         raise row.error(str(error)) from error
 

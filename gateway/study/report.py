@@ -14,7 +14,7 @@ from gateway.dsp.recovery.wavelets import LEVELS
 from gateway.study import comparisons
 from gateway.study.cohort import Findings
 from gateway.study.comparisons import MILESTONES, Anova, Clustering, Correlation
-from gateway.text import safe_row
+from gateway.tables import safe_row
 from gateway.training.page import Html, figure, heading, notice, p_value, page, paragraph, table
 
 ALPHA = 0.05

@@ -9,7 +9,7 @@ from pathlib import Path
 from gateway.dsp.features import FEATURE_NAMES
 from gateway.errors import InputError
 from gateway.samples import Flags
-from gateway.text import Row, parse_number, read_table
+from gateway.tables import Row, parse_number, read_table
 
 COLUMNS = ("subject", "file", "start_s", "end_s", "value")
 _LINES_NAMED = 5
@@ -46,7 +46,7 @@ def _span(row: Row, subject: str) -> Span:
         raise row.error(f"start_s is {start_s:g}, before the start of the recording")
     if end_s <= start_s:
         raise row.error(f"end_s ({end_s:g}) must come after start_s ({start_s:g})")
-    path = row.path.parent / row["file"].replace("\\", "/")
+    path = row.file("file")
     if not path.is_file():
         raise row.error(f"there is no file {path}; paths start from the table's folder")
     return Span(row, subject, path.resolve(), start_s, end_s, value)

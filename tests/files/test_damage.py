@@ -14,7 +14,7 @@ from gateway.samples import Block, Stream
 from gateway.sources.files import open_recording
 from gateway.storage.export import export_case
 from gateway.storage.recorder import Recorder, RecordingSettings
-from gateway.text import read_table
+from gateway.tables import read_table
 from tests.rigs.recordings import OPENBCI_V5, arrival_times, eeg, signal, times_of_day, write_edf, write_table
 
 ROWS = 40

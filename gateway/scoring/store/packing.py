@@ -15,7 +15,7 @@ from gateway.scoring.store.metadata import entries, first_fault, write_info
 from gateway.scoring.store.proof import check_shape, open_foreign
 from gateway.scoring.store.slots import check_features
 from gateway.scoring.store.trial import run_trial
-from gateway.text import read_table
+from gateway.tables import read_table
 
 CHECKS = 16
 EXPECTED = "probability"

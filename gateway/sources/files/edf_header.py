@@ -7,7 +7,8 @@ from datetime import datetime
 from typing import BinaryIO
 
 from gateway.sources.files.contents import MAX_SIGNALS, FormatError
-from gateway.text import decode, parse_number
+from gateway.tables import parse_number
+from gateway.text import decode, printable
 
 EDF_MAGIC, BDF_MAGIC = b"0       ", b"\xffBIOSEMI"
 # Label, transducer, unit, physical minimum and maximum, digital minimum and maximum, filter, samples, spare.
@@ -86,7 +87,7 @@ def _take(file: BinaryIO, size: int) -> bytes:
 
 
 def _text(field: bytes) -> str:
-    return "".join(letter for letter in decode(field) if letter.isprintable()).strip()
+    return printable(decode(field)).strip()
 
 
 def _number(field: bytes) -> float | None:

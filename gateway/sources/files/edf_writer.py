@@ -23,6 +23,7 @@ from gateway.samples import RATE_HZ, Flags, Floats
 from gateway.sources.files.contents import Annotation
 from gateway.sources.files.edf import GAP_TEXT
 from gateway.sources.files.edf_header import BDF_MAGIC, EDF_MAGIC, EQUIPMENT, SIGNAL_FIELD_BYTES
+from gateway.text import printable
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
@@ -132,7 +133,7 @@ def _spread(annotations: Sequence[Annotation], records: int) -> dict[int, bytes]
 
 def _encode(annotation: Annotation) -> bytes:
     duration = "" if annotation.duration_s is None else f"\x15{_plain(annotation.duration_s)}"
-    text = "".join(letter if letter.isprintable() else " " for letter in annotation.text)
+    text = printable(annotation.text, " ")
     return f"+{_plain(annotation.onset_s)}{duration}\x14{text}\x14\0".encode()
 
 

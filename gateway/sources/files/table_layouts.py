@@ -11,7 +11,7 @@ from gateway.sources.files.contents import FormatError
 from gateway.sources.files.table_text import Grid
 from gateway.sources.files.table_timing import learn_counter
 from gateway.sources.files.units import microvolts_per, split_unit
-from gateway.text import column_key, parse_number
+from gateway.tables import column_key, parse_number
 
 MUSE_LIMITS_UV = (-1000.0, 999.51)
 CYTON_LIMITS_UV = (-187_500.0, 187_500.0)  # at the default gain of 24

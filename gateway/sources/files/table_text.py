@@ -14,7 +14,8 @@ import numpy as np
 from gateway.samples import Floats
 from gateway.sources.files.contents import CHUNK_BYTES, MAX_SIGNALS, FormatError, warn_once
 from gateway.sources.files.units import microvolts_per
-from gateway.text import DELIMITERS, decimal_mark, parse_number, read_lines, split_cells
+from gateway.tables import DELIMITERS, decimal_mark, parse_number, split_cells
+from gateway.text import read_lines
 
 SNIFFED_LINES = 600
 LARGEST_NUMBER = 1e19  # Unix time in nanoseconds fits; a larger cell is some program's mark for "missing"

@@ -7,7 +7,8 @@ from datetime import datetime
 from pathlib import Path
 
 from gateway.sources.files.contents import MAX_SIGNALS, FormatError
-from gateway.text import parse_number, read_text
+from gateway.tables import parse_number
+from gateway.text import read_text
 
 DEFAULT_RATE_HZ, DEFAULT_GAIN, DEFAULT_UNIT = 250.0, 200.0, "mV"  # what WFDB prescribes where none is given
 _RECORD = re.compile(
