@@ -52,3 +52,9 @@ class Block:
     @classmethod
     def gap(cls, samples: int, channels: int = 1) -> "Block":
         return cls(np.full((samples, channels), np.nan))
+
+
+def runs(flags: Flags) -> list[tuple[int, int]]:
+    """The start and stop of each run of True."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-EVERYONE = {"errors", "messages", "samples", "settings", "text", "tables", "atomic", "inference"}
+EVERYONE = {"errors", "messages", "samples", "settings", "text", "tables", "atomic", "network", "inference"}
 CORE = {"dsp", "scoring", "monitor"}
 MAY_IMPORT = {
     "dsp": set(),
@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "daemon": CORE | {"sources", "storage", "mqtt", "firmware_bridge"},
     "training": CORE | {"sources"},
     "study": CORE | {"sources", "training"},
-    "doctor": {"daemon", "display", "mqtt", "scoring", "firmware_bridge"},
+    "doctor": {"daemon", "mqtt", "scoring", "firmware_bridge"},
     "demo": {"daemon", "display", "mqtt", "sources", "storage"},
 }
 OUTSIDE_WORLD = {"asyncio", "datetime", "logging", "os", "paho", "socket", "sqlite3", "threading", "time"}

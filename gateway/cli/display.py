@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 
 from gateway.cli.broker_options import add_broker_options, broker_settings
-from gateway.display.access import is_loopback, read_password
+from gateway.display.access import read_password
 from gateway.display.feed import Feed
 from gateway.display.server import Site, serving
 from gateway.errors import InputError
 from gateway.mqtt.topics import GATEWAY_ID
+from gateway.network import is_loopback
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,8 +10,10 @@ from pathlib import Path
 
 from gateway.cli.broker_options import add_broker_options, broker_settings
 from gateway.errors import InputError
-from gateway.hospital.destinations import Destination, FhirServer, Hl7Listener
+from gateway.hospital.destination import Destination
+from gateway.hospital.fhir_server import FhirServer
 from gateway.hospital.forwarder import Forwarder
+from gateway.hospital.hl7_listener import Hl7Listener
 from gateway.hospital.spool import Spool
 from gateway.samples import HOP_S
 

@@ -1,7 +1,6 @@
 """Who may see the page and press its buttons."""
 
 import hmac
-import ipaddress
 import time
 from base64 import b64decode
 from pathlib import Path
@@ -10,6 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gateway.errors import InputError
+from gateway.network import is_loopback
 from gateway.text import read_text
 
 SHORTEST_PASSWORD = 8
@@ -28,13 +28,6 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def read_password(path: Path) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gateway.display.markup import Node, node
 from gateway.display.wording import clock
-from gateway.samples import HOP_S, Flags, Floats
+from gateway.samples import HOP_S, Flags, Floats, runs
 
 HEIGHT = 100
 MARGIN = 6  # so that a line at the end of its scale is not taken for the next lane's
@@ -46,12 +46,6 @@ class Axis:
         sums = np.bincount(column[used], numbers[used], self.columns)
         counts = np.bincount(column[used], minlength=self.columns)
         return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
-
-
-def runs(flags: Flags) -> list[tuple[int, int]]:
-    """The start and stop of each stretch of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def line(css: str, values: Floats, scale: tuple[float, float]) -> Node:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.display.charts import runs
 from gateway.display.history import CaseHistory
 from gateway.display.wording import TARGET_RATE
+from gateway.samples import runs
 
 NOTICE_S = 3  # a pause is noticed up to this long after it began
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from aiohttp import web
 from pydantic import ValidationError
 
-from gateway.display.access import HEALTH, Guard, add_headers, is_loopback
+from gateway.display.access import HEALTH, Guard, add_headers
 from gateway.display.feed import Feed
 from gateway.display.fleet import Fleet, Vehicle
 from gateway.display.history import CaseHistory
@@ -25,6 +25,7 @@ from gateway.display.trends import case_charts, recent_chart
 from gateway.display.views import board_view, crew_view
 from gateway.errors import InputError
 from gateway.messages import COMMANDS
+from gateway.network import is_loopback
 
 STATIC = Path(__file__).with_name("static")
 DEFAULT_PORT = 8080

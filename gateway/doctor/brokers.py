@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from gateway.daemon.config import Config
-from gateway.display.access import is_loopback
 from gateway.doctor.finding import Finding, fault, ok, warning
 from gateway.doctor.probe import Probe, probe
+from gateway.network import is_loopback
 
 _FILES_ADVICE = "the files that it names must be readable by the user eeg-gateway"
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from pydantic import ValidationError
 
-from gateway.hospital.destinations import Destination, Rejected, Unavailable
+from gateway.hospital.destination import Destination, Rejected, Unavailable
 from gateway.hospital.reports import for_hospital, plain, report_on
 from gateway.hospital.spool import Spool, Waiting
 from gateway.messages import MESSAGES, Message, Reading

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from gateway.errors import InputError
+from gateway.network import verifying_context
 from gateway.settings import Section
 from gateway.text import read_text
 
@@ -67,13 +68,9 @@ class BrokerSettings(Section):
         return read_text(self.password_file).rstrip("\r\n") if self.password_file else None
 
     def tls_context(self) -> ssl.SSLContext | None:
-        """Always verifies the broker and its name: there is no setting to turn that off."""
         if not self.uses_tls:
             return None
-        try:
-            context = ssl.create_default_context(cafile=self.ca_file)
-        except OSError as error:
-            raise InputError(f"{self.ca_file}: no PEM certificate to read ({error.strerror})") from error
+        context = verifying_context(self.ca_file)
         if self.cert_file:
             try:
                 context.load_cert_chain(self.cert_file, self.key_file, password=self._refuse_passphrase)

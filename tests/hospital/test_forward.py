@@ -13,8 +13,10 @@ import pytest
 from gateway.cli.main import main
 from gateway.errors import InputError
 from gateway.hospital import forwarder as forwarding
-from gateway.hospital.destinations import FhirServer, Hl7Listener, Rejected, Unavailable
+from gateway.hospital.destination import Rejected, Unavailable
+from gateway.hospital.fhir_server import FhirServer
 from gateway.hospital.forwarder import Forwarder
+from gateway.hospital.hl7_listener import Hl7Listener
 from gateway.hospital.reports import message_id, report_on
 from gateway.hospital.spool import Spool
 from gateway.messages import Event, Snippet
@@ -274,7 +276,7 @@ def test_tls_is_verified_and_a_renewed_token_is_used(tmp_path):
 
 
 def test_a_token_is_never_sent_in_the_clear_beyond_loopback(tmp_path, monkeypatch):
-    monkeypatch.setattr("gateway.hospital.destinations.LOOPBACK", ())
+    monkeypatch.setattr("gateway.hospital.fhir_server.is_loopback", lambda _: False)
     with FhirStore() as store, pytest.raises(InputError, match="in the clear"):
         FhirServer(store.url, timeout_s=1, token_file=tmp_path / "token")
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gateway.dsp.features import SUPPRESSED_UV, SUPPRESSION_RUN
-from gateway.dsp.recovery.usable import runs, stretches
-from gateway.samples import HOP, RATE_HZ, Flags, Floats
+from gateway.dsp.recovery.usable import stretches
+from gateway.samples import HOP, RATE_HZ, Flags, Floats, runs
 
 SHORTEST_BURST = RATE_HZ // 2
 # The classes of the American Clinical Neurophysiology Society, by the suppression ratio they stay below.

@@ -6,7 +6,7 @@ import numpy as np
 
 from gateway.dsp.step import Step
 from gateway.dsp.trace import EPOCH_HOPS, TRACE_HOPS
-from gateway.samples import HOP, HOP_S, Flags, Floats
+from gateway.samples import HOP, HOP_S, Floats, runs
 
 UNSETTLED_HOPS = EPOCH_HOPS - 1  # a later epoch may still find fault with these
 SPIKE_STEPS = 3  # a pop stands alone in this many epochs; the sharp edge of a burst does so in fewer
@@ -42,12 +42,6 @@ class UsableSignal:
     def _leave_out(self, hops: int) -> None:
         for back in range(1, min(hops, len(self._hops)) + 1):
             self._hops[-back] = _LEFT_OUT
-
-
-def runs(flags: Flags) -> list[tuple[int, int]]:
-    """The start and stop of each run of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def stretches(samples_uv: Floats, shortest: int) -> list[Floats]:
