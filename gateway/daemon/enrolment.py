@@ -1,9 +1,9 @@
 """Recognising devices by their advertisements, and changing the configuration's lists of them."""
 
 import codecs
+import os
 import stat
 from collections.abc import Collection, MutableMapping
-from os import chown
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ import tomlkit
 
 from firmware_bridge import frame
 from firmware_bridge.devices import ganglion, heart_rate, muse
-from gateway.atomic import sync_folder, write_atomically
+from gateway.atomic import replacing, write_atomically
 from gateway.daemon.config_file import fold, validated
 from gateway.errors import InputError
 from gateway.sources.patch_settings import Device, PatchSettings, normal_address
@@ -93,15 +93,11 @@ def _replace(path: Path, content: bytes) -> None:
     if not path.exists():
         write_atomically(path, content)
         return
-    before, staged = path.stat(), path.with_name(f".{path.name}.new")
+    before = path.stat()
     try:
-        write_atomically(staged, content, mode=0o600)
-        chown(staged, before.st_uid, before.st_gid)
-        staged.chmod(stat.S_IMODE(before.st_mode))
-        staged.replace(path)
+        with replacing(path, mode=0o600) as file:
+            os.fchown(file.fileno(), before.st_uid, before.st_gid)
+            os.fchmod(file.fileno(), stat.S_IMODE(before.st_mode))
+            file.write(content)
     except OSError as error:
         raise InputError(f"cannot change {path}: {error.strerror}") from error
-    finally:
-        if staged.exists():
-            staged.unlink()
-    sync_folder(path.parent)

@@ -5,7 +5,6 @@ digital minimum, which no real sample takes, and each gap is annotated.
 """
 
 import math
-import os
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,11 +12,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 import numpy as np
 
+from gateway.atomic import replacing
 from gateway.errors import InputError
 from gateway.samples import RATE_HZ, Flags, Floats
 from gateway.sources.files.contents import Annotation
@@ -89,9 +88,8 @@ def write_edf(
         annotations = [*annotations, Annotation(samples / rate_hz, GAP_TEXT, padding / rate_hz)]
     texts = _spread(annotations, records)
     text_samples = math.ceil((max(map(len, texts.values()), default=0) + 16) / width)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with replacing(path) as file:
             file.write(_header(traces, per_record, text_samples, records, record_s, start))
             for number, record in enumerate(_records(chunks, per_record, len(traces), records)):
                 codes = np.concatenate([trace.codes(record[:, n]) for n, trace in enumerate(traces)])
@@ -99,13 +97,8 @@ def write_edf(
                 file.write(signed.view(np.uint8).reshape(-1, 4)[:, :width].tobytes())
                 text = b"+%d\x14\x14\0" % (number * record_s) + texts.get(number, b"")
                 file.write(text.ljust(text_samples * width, b"\0"))
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _records(chunks: Iterable[Floats], length: int, width: int, count: int) -> Iterator[Floats]:
@@ -195,11 +188,9 @@ class EdfWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         with self._spool as spool:
-            if error is None:
+            if kind is None:
                 spool.seek(0)
                 pieces = iter(lambda: spool.read(2**16), b"")
                 chunks = (np.frombuffer(piece, np.float32).astype(np.float64)[:, None] for piece in pieces)
