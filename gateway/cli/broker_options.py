@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gateway.errors import InputError
+from gateway.errors import InputError, cause_of
 from gateway.mqtt.broker import BrokerSettings
 
 FILES = {
@@ -35,5 +35,5 @@ def broker_settings(args: argparse.Namespace) -> BrokerSettings:
         return BrokerSettings(url=args.broker, username=args.username, **files)
     except ValidationError as error:
         problem = error.errors()[0]
-        cause = problem["msg"].removeprefix("Value error, ")
+        cause = cause_of(problem)
         raise InputError(f"--broker {cause}" if problem["loc"] else cause) from None

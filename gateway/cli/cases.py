@@ -8,7 +8,7 @@ from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
 
-from gateway.cli.case_options import add_case_options, cases_folder
+from gateway.cli.gateway_options import add_case_options, cases_folder
 from gateway.messages import iso_time
 from gateway.storage.cases import CaseSummary, find_case, list_cases
 from gateway.storage.export import export_case

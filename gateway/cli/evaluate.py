@@ -20,12 +20,7 @@ from gateway.training.tasks import task_named
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL.onnx")
-    add(
-        "labels",
-        type=Path,
-        metavar="LABELS.csv",
-        help=f"columns {', '.join(labels.COLUMNS)}, then any inputs",
-    )
+    add("labels", type=Path, metavar="LABELS.csv", help=labels.LAYOUT)
     add("--threshold", type=float, metavar="X", help="positive from this value up (default: as in training)")
     add("--format", choices=("summary", "json"), default="summary")
     add("--report", type=Path, metavar="OUT.html", help="also write the full report (needs the train extra)")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import get_args
 
 from gateway.atomic import write_atomically
-from gateway.daemon.config import INSTALLED_CONFIG, load_config
+from gateway.cli.gateway_options import add_model_options, models_config
 from gateway.errors import InputError
 from gateway.messages import Evidence
 from gateway.scoring.model import TASKS
@@ -30,20 +30,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     each = action("list", _list, "show the models in a gateway's folder, or in the given files")
     each.add_argument("paths", nargs="*", type=Path, metavar="PATH", help="model files, or folders of them")
-    _add_gateway_options(each)
+    add_model_options(each)
 
     each = action("check", _check, "try files as a gateway would, and change nothing")
     each.add_argument("files", nargs="+", type=Path, metavar="FILE")
-    _add_gateway_options(each)
+    add_model_options(each)
 
     each = action("install", _install, "try a file, then put it in the gateway's folder")
     each.add_argument("file", type=Path, metavar="FILE")
     each.add_argument("--shadow", action="store_true", help="run it beside the live model, raising no alert")
-    _add_gateway_options(each)
+    add_model_options(each)
 
     each = action("rollback", _rollback, "go back to the model that ran before")
     each.add_argument("task", choices=TASKS)
-    _add_gateway_options(each)
+    add_model_options(each)
 
     _add_pack_options(action("pack", _pack, "add our metadata to an ONNX classifier made elsewhere"))
 
@@ -61,15 +61,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     args.do(args)
     return 0
-
-
-def _add_gateway_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "which gateway", f"With none of these: {INSTALLED_CONFIG}, if it exists."
-    )
-    group.add_argument("--config", type=Path, metavar="FILE")
-    group.add_argument("--models", type=Path, metavar="DIR")
-    group.add_argument("--state-dir", type=Path, metavar="DIR")
 
 
 def _add_pack_options(parser: argparse.ArgumentParser) -> None:
@@ -93,10 +84,7 @@ def _version(text: str) -> int:
 
 
 def _folder(args: argparse.Namespace) -> ModelFolder:
-    flags = {"models.dir": args.models, "state_dir": args.state_dir}
-    given = {key: value for key, value in flags.items() if value}
-    path = args.config or (INSTALLED_CONFIG if not given and INSTALLED_CONFIG.exists() else None)
-    config = load_config(path, given)
+    config = models_config(args)
     return ModelFolder(config.models, config.state_dir)
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from gateway.atomic import write_atomically
-from gateway.cli.case_options import add_case_options, cases_folder
+from gateway.cli.gateway_options import add_case_options, cases_folder
 from gateway.display.history import CaseHistory
 from gateway.display.report import report_html
 from gateway.errors import InputError

@@ -32,12 +32,7 @@ from gateway.training.validation import train
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "labels",
-        type=Path,
-        metavar="LABELS.csv",
-        help=f"columns {', '.join(labels.COLUMNS)}, then any inputs",
-    )
+    add("labels", type=Path, metavar="LABELS.csv", help=labels.LAYOUT)
     add("--task", required=True, metavar="NAME", help=f"{', '.join(TASKS)}, ebri, or a name of your own")
     add("--threshold", type=float, metavar="X", help="positive from this value up (default: the study's)")
     add("--out", required=True, type=Path, metavar="DIR", help="for NAME.onnx and NAME.html")

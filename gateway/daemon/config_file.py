@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
 
-from gateway.errors import InputError
+from gateway.errors import InputError, cause_of
 from gateway.text import read_text
 
 Table = dict[str, Any]
@@ -36,13 +35,8 @@ def validated(model: type[Settings], table: Table, path: Path | None, flags: Col
         for problem in error.errors():
             key = ".".join(part for part in problem["loc"] if isinstance(part, str))
             origin = "on the command line" if key in flags or path is None else f"in {path}"
-            problems.append(f"{key} {origin}: {_cause(problem)}")
+            problems.append(f"{key} {origin}: {cause_of(problem).removeprefix('Input ')}")
         raise InputError("; ".join(problems)) from None
-
-
-def _cause(problem: ErrorDetails) -> str:
-    """Never quotes the value, which may be a secret in the wrong place."""
-    return problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
 
 
 def _respell(table: Table, model: type[BaseModel], path: Path, prefix: str, root: type[BaseModel]) -> Table:

@@ -12,6 +12,7 @@ from gateway.samples import Flags
 from gateway.tables import Row, parse_number, read_table
 
 COLUMNS = ("subject", "file", "start_s", "end_s", "value")
+LAYOUT = f"columns {', '.join(COLUMNS)}, then any inputs"
 _LINES_NAMED = 5
 
 

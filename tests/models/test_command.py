@@ -10,7 +10,6 @@ import pytest
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from gateway.atomic import write_atomically
-from gateway.cli import models as command
 from gateway.cli.main import TRAIN_EXTRA, main
 from gateway.scoring.model import Model
 from gateway.scoring.store import load_models, read_info
@@ -24,7 +23,7 @@ PACK = "pack foreign.onnx --task icp --features magnitude,bsr --examples rows.cs
 def models(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
-    monkeypatch.setattr(command, "INSTALLED_CONFIG", tmp_path / "gateway.toml")
+    monkeypatch.setattr("gateway.cli.gateway_options.INSTALLED_CONFIG", tmp_path / "gateway.toml")
 
     def run(line, status=0):
         assert main(["models", *line.split()]) == status, capsys.readouterr()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gateway.errors import InputError
+from gateway.errors import InputError, cause_of
 from gateway.scoring.model import METADATA_KEY, ModelInfo
 from gateway.scoring.store import wire
 
@@ -67,8 +67,7 @@ def check_intact(content: bytes) -> None:
 
 def first_fault(error: ValidationError) -> str:
     fault = error.errors()[0]
-    message = fault["msg"].removeprefix("Value error, ")
-    return f"{fault['loc'][0]}: {message}" if fault["loc"] else message
+    return f"{fault['loc'][0]}: {cause_of(fault)}" if fault["loc"] else cause_of(fault)
 
 
 def _checksum(content: bytes) -> str:
