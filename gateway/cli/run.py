@@ -19,7 +19,7 @@ from gateway.errors import InputError
 from gateway.messages import Mode
 from gateway.samples import Source
 from gateway.sources.patch import patch_events
-from gateway.storage.recorder import RecordingSettings
+from gateway.storage.case_store import RecordingSettings
 
 KEYS = {
     "id": "id",

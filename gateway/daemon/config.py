@@ -14,8 +14,8 @@ from gateway.mqtt.broker import BrokerSettings
 from gateway.mqtt.topics import GATEWAY_ID
 from gateway.scoring.store import ModelSettings
 from gateway.settings import Section
-from gateway.sources.patch import PatchSettings
-from gateway.storage.recorder import RecordingSettings
+from gateway.sources.patch_settings import PatchSettings
+from gateway.storage.case_store import RecordingSettings
 
 INSTALLED_CONFIG = Path("/etc/eeg-gateway/gateway.toml")
 

@@ -22,7 +22,7 @@ from gateway.monitor.monitor import Monitor
 from gateway.mqtt.courier import Courier
 from gateway.samples import Block, Source, Stream
 from gateway.scoring.store import ModelStore
-from gateway.sources.patch import AdapterFault, HeartRate
+from gateway.sources.patch_receiver import AdapterFault, HeartRate
 from gateway.storage.recorder import Recorder
 
 log = logging.getLogger(__name__)

@@ -12,8 +12,8 @@ from gateway.daemon.pipeline import Pipeline
 from gateway.errors import InputError
 from gateway.messages import Command, Reply
 from gateway.mqtt.commands import CommandGate, Refusal
-from gateway.mqtt.connection import Incoming
 from gateway.mqtt.courier import Courier, Parcel
+from gateway.mqtt.session import Incoming
 from gateway.scoring.store import ModelStore
 
 REFUSAL_SHOWN_S = 600.0  # unlike a bad file in the folder, a refused update leaves nothing to mend

@@ -28,7 +28,7 @@ MAX_PENDING = 4000
 
 
 class Ledger:
-    """The uplink courier's backlog. It belongs to the event loop; the disk is left to a thread."""
+    """The uplink courier's depot. It belongs to the event loop; the disk is left to a thread."""
 
     def __init__(self, folder: Path, quota_bytes: int) -> None:
         self.courier: Courier | None = None  # with no hospital, only the bookmark is stored

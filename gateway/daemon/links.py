@@ -10,10 +10,10 @@ from gateway.daemon.config import Config
 from gateway.daemon.ledger import BATCH_MESSAGES, Ledger
 from gateway.errors import InputError
 from gateway.messages import Backlog, Message, Status, Wave
+from gateway.mqtt.broker import BrokerSettings
 from gateway.mqtt.budget import UplinkBudget
-from gateway.mqtt.connection import BrokerSettings, Incoming
-from gateway.mqtt.courier import Backlog as Store
-from gateway.mqtt.courier import Courier, MemoryBacklog, Parcel
+from gateway.mqtt.courier import Courier, Depot, MemoryDepot, Parcel
+from gateway.mqtt.session import Incoming
 from gateway.samples import Source
 
 # How long input that can wait, and its final delivery, wait for the vehicle's broker.
@@ -30,7 +30,7 @@ class Links:
         on_state: Callable[[Courier], None],
     ) -> None:
         self._on_state = on_state
-        self._memory, self._budget = MemoryBacklog(), UplinkBudget()
+        self._memory, self._budget = MemoryDepot(), UplinkBudget()
         self.ledger = Ledger(
             config.state_dir, round(config.uplink.quota_mb * 1e6) if config.uplink else 2**62
         )
@@ -38,11 +38,11 @@ class Links:
         # arrive after the new status. A replay must not end a live gateway's session in that way.
         suffix = "" if source == "live" else f"-{secrets.token_hex(3)}"
 
-        def courier(role: str, settings: BrokerSettings, store: Store, inbound: list[str]) -> Courier:
+        def courier(role: str, settings: BrokerSettings, depot: Depot, inbound: list[str]) -> Courier:
             return Courier(
                 settings,
                 f"eeg-{config.id}-{role}{suffix}",
-                store,
+                depot,
                 farewell=Status(gateway=config.id, source=source, state="offline"),
                 inbound=inbound,
                 on_message=on_message,
@@ -76,7 +76,7 @@ class Links:
         """Whether more input now would make a message late, or lose it. An outage alone does neither."""
         if self.uplink is None:
             self._insist_on_vehicle()
-            if len(self._memory.parcels) + self.vehicle.load > MemoryBacklog.CAPACITY - 100:
+            if len(self._memory.parcels) + self.vehicle.load > MemoryDepot.CAPACITY - 100:
                 return True
         reachable = [each for each in self.couriers if each.up or each.connection.fault is None]
         return self.ledger.busy or any(each.load >= BATCH_MESSAGES for each in reachable)

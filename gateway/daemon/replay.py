@@ -1,12 +1,12 @@
 """A recording as a source of events, paced like a patch."""
 
 import asyncio
-import math
 import time
 from collections.abc import AsyncGenerator
 
+from gateway.dsp.resampling import hop_start
 from gateway.messages import Command
-from gateway.samples import HOP_S, Block, Stream
+from gateway.samples import Block, Stream
 from gateway.sources.files import Recording
 from gateway.sources.playback import play
 
@@ -18,21 +18,17 @@ async def replay_events(
 ) -> AsyncGenerator[Stream | Block | Command, None]:
     rate_hz = recording.stream.rate_hz
     yield recording.stream
-    position, due_at = 0, time.monotonic()
+    position, hops, due_at = 0, 1, time.monotonic()
     for item in play(recording, keep_mode=keep_mode):
         if not isinstance(item, Block):
             yield item
             continue
         rest = item
         while len(rest):
-            length = _to_next_reading(position, rate_hz)
+            hops += position == hop_start(hops, rate_hz)
+            length = hop_start(hops, rate_hz) - position  # up to the next reading
             piece, rest = rest[:length], rest[length:]
             position += len(piece)
             due_at = max(due_at, time.monotonic() - MAX_CATCH_UP_S) + len(piece) / rate_hz / speed
             await asyncio.sleep(due_at - time.monotonic())
             yield piece
-
-
-def _to_next_reading(position: int, rate_hz: float) -> int:
-    hop = HOP_S * rate_hz
-    return max(1, math.ceil((position // hop + 1) * hop) - position)

@@ -18,7 +18,7 @@ from gateway.display.feed import Feed
 from gateway.display.server import Site, serving
 from gateway.errors import InputError
 from gateway.mqtt.broker import BrokerSettings
-from gateway.storage.recorder import RecordingSettings
+from gateway.storage.case_store import RecordingSettings
 
 # In a process of its own and with no terminal: a text browser would otherwise take over this one.
 OPEN_BROWSER = "import os, sys, webbrowser; os.environ.pop('TERM', None); webbrowser.open(sys.argv[1])"

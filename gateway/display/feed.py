@@ -13,7 +13,9 @@ from typing import Self
 
 from gateway.display.fleet import Arrival, Fleet
 from gateway.messages import Command, Reply
-from gateway.mqtt.connection import BrokerSettings, Connection, Incoming
+from gateway.mqtt.broker import BrokerSettings
+from gateway.mqtt.connection import Connection
+from gateway.mqtt.session import Incoming
 from gateway.mqtt.topics import parse_delivery, topic_for
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gateway.display.history import CaseHistory
 from gateway.display.traces import Traces
 from gateway.messages import Alert, Event, Message, Reading, Recovery, Status, Wave
-from gateway.mqtt.topics import GATEWAY_ID, Delivery
+from gateway.mqtt.topics import Delivery
 
 FRESH_S = 3.0
 HISTORY_S = 12 * 3600
@@ -122,8 +122,6 @@ class Fleet:
         """Raises ValueError for a message that cannot be shown."""
         name = delivery.message.gateway
         if name not in self.vehicles:
-            if not GATEWAY_ID.fullmatch(name):
-                raise ValueError("that is not a gateway's id")
             if len(self.vehicles) >= MOST_GATEWAYS:
                 del self.vehicles[min(self.vehicles.values(), key=lambda vehicle: vehicle.heard_s).name]
             self.vehicles[name] = Vehicle(name)

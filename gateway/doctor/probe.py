@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 
 from gateway.errors import InputError
 from gateway.messages import Alert, Status
-from gateway.mqtt.connection import BrokerSettings, Connection, Incoming
+from gateway.mqtt.broker import BrokerSettings
+from gateway.mqtt.connection import Connection
+from gateway.mqtt.session import Incoming
 from gateway.mqtt.topics import parse_delivery, topic_for
 
 PATIENCE_S = 20.0  # a name look-up has no deadline of its own

@@ -12,8 +12,10 @@ from gateway.hospital.destination import Destination, Rejected, Unavailable
 from gateway.hospital.reports import for_hospital, plain, report_on
 from gateway.hospital.spool import Spool, Waiting
 from gateway.messages import MESSAGES, Message, Reading
-from gateway.mqtt.connection import BrokerSettings, Connection, Incoming
-from gateway.mqtt.topics import GATEWAY_ID, parse_delivery, topic_for
+from gateway.mqtt.broker import BrokerSettings
+from gateway.mqtt.connection import Connection
+from gateway.mqtt.session import Incoming
+from gateway.mqtt.topics import parse_delivery, topic_for
 from gateway.samples import HOP_S
 
 log = logging.getLogger(__name__)
@@ -61,8 +63,6 @@ class Forwarder:
         """The broker gets its acknowledgement only if this returns, so a full disk loses nothing."""
         try:
             delivery = parse_delivery(incoming.topic, incoming.payload)
-            if delivery and not GATEWAY_ID.fullmatch(delivery.message.gateway):
-                raise ValueError("that is not a gateway's id")
         except ValueError as error:
             cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
             log.warning("ignored a message on %s: %s", plain(incoming.topic), plain(cause))

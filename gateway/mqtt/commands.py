@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from gateway.messages import COMMANDS, Command, iso_time
-from gateway.mqtt.connection import Incoming
+from gateway.mqtt.session import Incoming
 
 MAX_BYTES = 4096
 STALE_S = 30.0

@@ -11,8 +11,6 @@ from gateway.errors import InputError
 from gateway.mqtt.broker import BrokerSettings
 from gateway.mqtt.session import Incoming, Refused, Session, Will
 
-__all__ = ["BrokerSettings", "Connection", "Incoming", "Will"]
-
 log = logging.getLogger(__name__)
 
 RETRY_S = 1.0  # from the start of one attempt to the next; one that reaches nobody costs no data

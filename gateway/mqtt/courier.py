@@ -10,7 +10,9 @@ from functools import partial
 from typing import Protocol
 
 from gateway.messages import Message
-from gateway.mqtt.connection import BrokerSettings, Connection, Incoming, Will
+from gateway.mqtt.broker import BrokerSettings
+from gateway.mqtt.connection import Connection
+from gateway.mqtt.session import Incoming, Will
 from gateway.mqtt.topics import topic_for
 
 LIVE_S = 3.0  # as on the display, which withdraws anything older
@@ -37,7 +39,7 @@ class Parcel:
         return time.monotonic() - self.made_at <= LIVE_S
 
 
-class Backlog(Protocol):
+class Depot(Protocol):
     """Where parcels wait once they have missed their moment."""
 
     def missed(self, parcel: Parcel) -> None: ...
@@ -45,7 +47,7 @@ class Backlog(Protocol):
     def take(self) -> Parcel | None: ...
 
 
-class MemoryBacklog:
+class MemoryDepot:
     """Holds the newest twenty minutes or so."""
 
     CAPACITY = 2400
@@ -70,7 +72,7 @@ class Courier:
         self,
         settings: BrokerSettings,
         client_id: str,
-        backlog: Backlog,
+        depot: Depot,
         *,
         farewell: Message,
         inbound: Sequence[str],
@@ -79,7 +81,7 @@ class Courier:
     ) -> None:
         self.up = False
         self._down_since = time.monotonic()
-        self._gateway, self._backlog, self._on_state = farewell.gateway, backlog, on_state
+        self._gateway, self._depot, self._on_state = farewell.gateway, depot, on_state
         self._loop = asyncio.get_running_loop()
         self._waiting: deque[Parcel] = deque()
         self._in_flight: dict[Parcel, float] = {}  # and when each was sent
@@ -131,7 +133,7 @@ class Courier:
             else:
                 self._miss(parcel)
         while self._has_room() and len(self._backfilling) < self._backfill_window:
-            if (late := self._backlog.take()) is None:
+            if (late := self._depot.take()) is None:
                 break
             self._backfilling.add(late)
             self._publish(late)
@@ -170,12 +172,12 @@ class Courier:
             window = self._backfill_window // 2 if slow else self._backfill_window + 1
             self._backfill_window = max(1, min(window, MAX_BACKFILL_IN_FLIGHT))
         if parcel.keep:
-            self._backlog.delivered(parcel)
+            self._depot.delivered(parcel)
         self.pump()
 
     def _miss(self, parcel: Parcel) -> None:
         if parcel.keep:
-            self._backlog.missed(parcel)
+            self._depot.missed(parcel)
         if self._states.get(parcel.topic) is parcel:  # old, yet still the present state
             self._states_owed.add(parcel.topic)
 

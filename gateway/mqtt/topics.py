@@ -25,6 +25,8 @@ def parse_delivery(topic: str, payload: bytes) -> Delivery | None:
     kind = MESSAGES.get(below.removeprefix(f"{BACKFILL}/").partition("/")[0])
     if kind is None or not payload or not topic.startswith(f"{ROOT}/"):
         return None
+    if not GATEWAY_ID.fullmatch(gateway):
+        raise ValueError("that is not a gateway's id")
     message = kind.model_validate_json(payload)
     backfill = below.startswith(f"{BACKFILL}/")
     # Brokers grant rights by topic, so a payload must not speak for another gateway.

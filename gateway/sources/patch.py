@@ -13,10 +13,8 @@ from firmware_bridge.link import Link, Timing
 from firmware_bridge.timeline import GRACE_S
 from gateway.messages import PatchStatus
 from gateway.samples import Block, Stream
-from gateway.sources.patch_receiver import AdapterFault, Event, HeartRate, HeartRateReceiver, PatchReceiver
+from gateway.sources.patch_receiver import Event, HeartRateReceiver, PatchReceiver
 from gateway.sources.patch_settings import PatchSettings
-
-__all__ = ["AdapterFault", "HeartRate", "PatchSettings", "emulated_events", "patch_events"]
 
 _TIMING = Timing()
 _TICK_S = 0.25

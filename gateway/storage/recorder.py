@@ -12,8 +12,6 @@ from gateway.samples import Block, Stream
 from gateway.storage.case_entries import Entry, Samples, TimedCommand, encode
 from gateway.storage.case_store import CaseStore, CaseTooLarge, RecordingSettings
 
-__all__ = ["Recorder", "RecordingSettings"]
-
 log = logging.getLogger(__name__)
 
 # A frame is synced for this much signal, which leaves half a second for the card within the 2 s promised.
@@ -36,7 +34,6 @@ class Recorder:
         self._store = CaseStore(folder, settings)
         self._enabled = settings.enabled
         self._case: str | None = None
-        self._t = 0.0
         self._changed = threading.Condition()  # guards the queue and its measures; never held over I/O
         self._queue: list[tuple[str, Entry]] = []
         self._queued_bytes = 0
@@ -62,18 +59,16 @@ class Recorder:
         """A replay that outruns the disk should wait while this is true."""
         return self._queued_bytes > MAX_QUEUED_BYTES / 2 and self.fault is None
 
-    def samples(self, case: str, stream: Stream, block: Block, t: float | None = None) -> None:
-        """`t` is the case's time at the end of the block; without it, the block follows the one before."""
-        duration_s = len(block) / stream.rate_hz
-        self._follow(case)
-        self._t = self._t + duration_s if t is None else t
+    def samples(self, case: str, stream: Stream, block: Block, t: float) -> None:
+        """`t` is the case's time at the end of the block."""
+        self._case = case
         if len(block):
-            self._put(case, Samples(self._t, stream, block), 2 * block.eeg_uv.nbytes, duration_s)
+            self._put(case, Samples(t, stream, block), 2 * block.eeg_uv.nbytes, len(block) / stream.rate_hz)
 
     def message(self, message: Message) -> None:
         if message.case is None or isinstance(message, Wave):
             return
-        self._follow(message.case)
+        self._case = message.case
         self._put(message.case, message)
         if _closes_case(message):
             self._case = None
@@ -89,10 +84,6 @@ class Recorder:
             self._changed.notify()
         if self._enabled:
             self._thread.join(CLOSE_S)
-
-    def _follow(self, case: str) -> None:
-        if case != self._case:
-            self._case, self._t = case, 0.0
 
     def _put(self, case: str, entry: Entry, size: int = 0, duration_s: float = 0.0) -> None:
         with self._changed:

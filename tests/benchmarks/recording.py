@@ -13,8 +13,9 @@ from gateway.monitor.monitor import Monitor
 from gateway.samples import Block, Stream
 from gateway.scoring.store import load_models
 from gateway.sources.simulation.patient import resuscitation
+from gateway.storage.case_store import RecordingSettings
 from gateway.storage.cases import list_cases
-from gateway.storage.recorder import Recorder, RecordingSettings
+from gateway.storage.recorder import Recorder
 from tests.rigs.recorded_cases import until
 
 HOUR_HOPS = 7200
@@ -50,7 +51,7 @@ def record_an_hour(folder, hops, rate_hz, channels, step_uv, accelerometer):
         before = written_bytes()
         for message in messages:
             recorder.message(message)
-        recorder.samples(case, stream, Block(eeg_uv, accel_g=accel_g))
+        recorder.samples(case, stream, Block(eeg_uv, accel_g=accel_g), (hop + 1) / 2)
         if hop % 3 == 2:
             until(lambda before=before: written_bytes() > before)
     recorder.close()

@@ -19,7 +19,7 @@ def test_simulated_compressions_have_the_length_peak_and_rate_asked_for(seed, ma
     wave = compression_artifact(rng, 30, rate_per_min=96, peak_uv=70, machine=machine)
     assert len(wave) == 30 * RATE_HZ
     assert np.percentile(np.abs(wave), 99) == pytest.approx(70)
-    cycle = rhythm.cycle_samples(rhythm.repetition(wave, 25 * RATE_HZ))
+    cycle = rhythm.cycle_samples(rhythm.likeness_by_lag(wave, 25 * RATE_HZ))
     assert 60 * RATE_HZ / cycle == pytest.approx(96, rel=0.005 if machine else 0.05)
 
 

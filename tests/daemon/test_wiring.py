@@ -4,7 +4,7 @@ from gateway.daemon import daemon
 from gateway.messages import PatchStatus, Reading, SetMode
 from gateway.samples import Block
 from gateway.scoring.store.signing import generate_key, public_text, sign
-from gateway.sources.patch import AdapterFault, HeartRate
+from gateway.sources.patch_receiver import AdapterFault, HeartRate
 from gateway.storage.cases import read_messages
 from tests.rigs.daemon import Served, alert, gapless, latest, online, readings, send, write_config
 from tests.rigs.mosquitto import wait_until

@@ -8,7 +8,7 @@ from gateway.display import fleet as limits
 from gateway.display.fleet import Arrival, Fleet
 from gateway.display.views import board_view, crew_view
 from gateway.messages import Backlog, Event, PatchStatus
-from gateway.mqtt.topics import Delivery
+from gateway.mqtt.topics import parse_delivery, topic_for
 from tests.rigs.screens import CASE, alert, reading, status, wave
 
 EPOCH_S = 1_800_000_000
@@ -21,7 +21,11 @@ class Screen:
 
     def hear(self, at_s, *messages, backfill=False, retained=False):
         for message in messages:
-            self.fleet.add(Delivery(message, backfill), Arrival(at_s, EPOCH_S + at_s, retained))
+            topic = topic_for(message.gateway, message.topic, backfill=backfill)
+            self.fleet.add(
+                parse_delivery(topic, message.model_dump_json().encode()),
+                Arrival(at_s, EPOCH_S + at_s, retained),
+            )
 
     def view(self, at_s):
         return crew_view(self.fleet.vehicles["amb-12"], self.fleet.link_fault, at_s)

@@ -10,7 +10,8 @@ from gateway.display.report import report_html
 from gateway.messages import Event, MarkEvent, Score, Snippet
 from gateway.monitor.monitor import Monitor
 from gateway.samples import RATE_HZ, Block, Stream
-from gateway.storage.recorder import Recorder, RecordingSettings
+from gateway.storage.case_store import RecordingSettings
+from gateway.storage.recorder import Recorder
 from tests.rigs.monitoring import compressions, eeg
 from tests.rigs.recorded_cases import monitor_and_record
 from tests.rigs.screens import CASE, alert, reading, recovery

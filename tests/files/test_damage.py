@@ -12,8 +12,9 @@ from gateway.errors import InputError
 from gateway.messages import MarkEvent
 from gateway.samples import Block, Stream
 from gateway.sources.files import open_recording
+from gateway.storage.case_store import RecordingSettings
 from gateway.storage.export import export_case
-from gateway.storage.recorder import Recorder, RecordingSettings
+from gateway.storage.recorder import Recorder
 from gateway.tables import read_table
 from tests.rigs.recordings import OPENBCI_V5, arrival_times, eeg, signal, times_of_day, write_edf, write_table
 
@@ -77,7 +78,7 @@ def write_samples(folder):
     )
     (folder / "segments.hea").write_text("segments/3 2 250 650\nr 300\n~ 50\nr 300\n")
     recorder = Recorder(folder / "cases", RecordingSettings())
-    recorder.samples("a", Stream(50), Block(eeg(50, 1), np.ones((50, 1), bool), eeg(50, 3)))
+    recorder.samples("a", Stream(50), Block(eeg(50, 1), np.ones((50, 1), bool), eeg(50, 3)), 1)
     recorder.command(0.5, MarkEvent(kind="drug"))
     recorder.close()
     export_case(folder / "cases", "a", folder / "export.bdf")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gateway.messages import Reply, SetMode
 from gateway.mqtt import commands
 from gateway.mqtt.commands import BURST, MAX_BYTES, PER_SECOND, CommandGate, Refusal
-from gateway.mqtt.connection import Incoming
+from gateway.mqtt.session import Incoming
 
 
 def incoming(retained=False, **fields):

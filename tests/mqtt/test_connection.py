@@ -8,7 +8,9 @@ import pytest
 from gateway.errors import InputError
 from gateway.mqtt import connection as connection_module
 from gateway.mqtt import session
-from gateway.mqtt.connection import BrokerSettings, Connection, Will
+from gateway.mqtt.broker import BrokerSettings
+from gateway.mqtt.connection import Connection
+from gateway.mqtt.session import Will
 from tests.rigs.certificates import Authority
 from tests.rigs.mosquitto import Mosquitto, Subscriber, program, wait_until
 from tests.rigs.proxy import Proxy

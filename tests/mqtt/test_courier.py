@@ -5,8 +5,8 @@ import pytest
 
 from gateway.messages import Status
 from gateway.mqtt import courier as courier_module
-from gateway.mqtt.connection import BrokerSettings
-from gateway.mqtt.courier import LIVE_S, MAX_BACKFILL_IN_FLIGHT, Courier, MemoryBacklog, Parcel
+from gateway.mqtt.broker import BrokerSettings
+from gateway.mqtt.courier import LIVE_S, MAX_BACKFILL_IN_FLIGHT, Courier, MemoryDepot, Parcel
 
 
 class Wire:
@@ -41,7 +41,7 @@ class Wire:
         courier = Courier(
             BrokerSettings(),
             "client",
-            MemoryBacklog(),
+            MemoryDepot(),
             farewell=Status(gateway="amb", state="offline"),
             inbound=[],
             on_message=print,

@@ -14,8 +14,9 @@ from gateway.samples import Block, Stream
 from gateway.scoring.store import load_models
 from gateway.sources.files import open_recording
 from gateway.sources.simulation.compressions import compression_artifact
+from gateway.storage.case_store import RecordingSettings
 from gateway.storage.export import export_case
-from gateway.storage.recorder import Recorder, RecordingSettings
+from gateway.storage.recorder import Recorder
 from tests.rigs.recorded_cases import monitor_and_record, noise, readings
 
 STREAM = Stream(250, ("TP9", "AF7", "AF8"), "simulated", (1, 2), (-400_000.0, 400_000.0))

@@ -17,7 +17,7 @@ MACHINE_HOPS = 16
 MACHINE_SCATTER = 0.004  # of the cycle; hands vary by 2 % or more
 
 
-def repetition(history_uv: Floats, span: int) -> Floats:
+def likeness_by_lag(history_uv: Floats, span: int) -> Floats:
     """Likeness (at most 1) of the last `span` samples to those SHORTEST, ..., LONGEST samples earlier."""
     newest, earlier = history_uv[-span:], history_uv[-span - LONGEST : -SHORTEST]
     summed = np.zeros(len(earlier) + 1)
@@ -27,7 +27,7 @@ def repetition(history_uv: Floats, span: int) -> Floats:
 
 
 def cycle_samples(likeness: Floats) -> float | None:
-    """The length of a cycle, to a fraction of a sample, from the result of `repetition`."""
+    """The length of a cycle, to a fraction of a sample, from the result of `likeness_by_lag`."""
     inner = likeness[1:-1]
     peaks = 1 + np.flatnonzero((inner > likeness[:-2]) & (inner >= likeness[2:]) & (inner > 0))
     if not len(peaks):
@@ -43,7 +43,7 @@ def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
     peak_uv = max(newest_uv[newest_uv.argmax()], -newest_uv[newest_uv.argmin()])
     if peak_uv < LEAST_PEAK_UV:
         return False
-    likeness = repetition(history_uv, 3 * HOP)
+    likeness = likeness_by_lag(history_uv, 3 * HOP)
     best = likeness[likeness.argmax()]
     if best < 0.25 or best == likeness[0]:  # a drift, as after a shock, is most like its nearest past
         return False
@@ -52,7 +52,7 @@ def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
     return bool(
         best > (0.5 if expected else 0.65)
         or best + _envelope_likeness(history_uv) > 0.95  # sharp strokes, unevenly timed
-        or (best > 0.35 and repetition(history_uv, 8 * HOP).max() > 0.45)  # weak ones under a large EEG
+        or (best > 0.35 and likeness_by_lag(history_uv, 8 * HOP).max() > 0.45)  # weak ones under a large EEG
     )
 
 
@@ -69,7 +69,7 @@ def _envelope_likeness(history_uv: Floats) -> float:
     span = 6 * HOP
     energy = np.cumsum(history_uv[-span - LONGEST - ENVELOPE :] ** 2)
     envelope = np.sqrt(energy[ENVELOPE:] - energy[:-ENVELOPE])
-    return float(repetition(envelope - envelope[-span:].mean(), span).max())
+    return float(likeness_by_lag(envelope - envelope[-span:].mean(), span).max())
 
 
 class Pace:
@@ -79,7 +79,7 @@ class Pace:
         self._cycles: deque[float] = deque(maxlen=MACHINE_HOPS)
 
     def follow(self, history_uv: Floats) -> None:
-        if cycle := cycle_samples(repetition(history_uv, 3 * HOP)):
+        if cycle := cycle_samples(likeness_by_lag(history_uv, 3 * HOP)):
             self._cycles.append(cycle)
 
     @property

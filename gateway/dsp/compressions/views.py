@@ -51,7 +51,7 @@ class Viewer:
 
         newest_uv = np.sqrt(np.mean(history_uv[-2 * HOP :].reshape(10, -1) ** 2, axis=1))
         levels = np.log(np.array([scale_uv, whole_uv, left.std(), *newest_uv]) + LEAST_UV)
-        likeness = [rhythm.repetition(history_uv, hops * HOP) for hops in (1, 2, 4, 8)]
+        likeness = [rhythm.likeness_by_lag(history_uv, hops * HOP) for hops in (1, 2, 4, 8)]
         cycle = (rhythm.cycle_samples(likeness[2]) or 0) / rhythm.LONGEST
         summary = np.array([*levels, *(each.max() for each in likeness), cycle, remainder is not None])
         return View(traces.T / scale_uv, summary, float(scale_uv))

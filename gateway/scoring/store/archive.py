@@ -29,7 +29,7 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-class Ledger(BaseModel):
+class Catalogue(BaseModel):
     format: Literal[1] = 1
     history: dict[str, list[Digest]] = Field(default_factory=dict)  # by path; the last good one comes first
     highest_signed: dict[str, int] = Field(default_factory=dict)  # by file name; a rollback does not lower it
@@ -40,16 +40,16 @@ class Archive:
     """Shared by the daemon and the `models` command, so nothing of it is held in memory."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._ledger = folder, folder / "ledger.json"
+        self._folder, self._catalogue = folder, folder / "ledger.json"
 
-    def read(self) -> Ledger:
+    def read(self) -> Catalogue:
         try:
-            return Ledger.model_validate_json(self._ledger.read_bytes())
+            return Catalogue.model_validate_json(self._catalogue.read_bytes())
         except (FileNotFoundError, NotADirectoryError):
-            return Ledger()
+            return Catalogue()
         except (OSError, ValidationError):
-            log.warning("%s cannot be read, so earlier models are forgotten", self._ledger)
-            return Ledger()
+            log.warning("%s cannot be read, so earlier models are forgotten", self._catalogue)
+            return Catalogue()
 
     def content(self, wanted: str) -> bytes | None:
         """None if the copy is lost or damaged."""
@@ -60,27 +60,27 @@ class Archive:
         return content if digest(content) == wanted else None
 
     @contextmanager
-    def changing(self, new_content: bytes | None = None) -> Iterator[Ledger]:
-        """Writes the copy, then the ledger, then tidies: a power cut never leaves a name without its file."""
+    def changing(self, new_content: bytes | None = None) -> Iterator[Catalogue]:
+        """The copy, then the catalogue, then tidying: a power cut never leaves a name without its file."""
         make_folder(self._folder)
         lock = os.open(self._folder, os.O_RDONLY)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            ledger = self.read()
-            before = ledger.model_copy(deep=True)
-            yield ledger
+            catalogue = self.read()
+            before = catalogue.model_copy(deep=True)
+            yield catalogue
             if new_content is not None and self.content(name := digest(new_content)) is None:
                 write_shared(self._folder / f"{name}.onnx", new_content)
-            if ledger != before:
-                self._save(ledger)
+            if catalogue != before:
+                self._save(catalogue)
         finally:
             os.close(lock)
 
-    def _save(self, ledger: Ledger) -> None:
-        ledger.history = {path: digests[:KEPT] for path, digests in ledger.history.items() if digests}
-        kept = {each for digests in ledger.history.values() for each in digests}
-        ledger.proven_on = {each: runtime for each, runtime in ledger.proven_on.items() if each in kept}
-        write_shared(self._ledger, ledger.model_dump_json(indent=1).encode())
+    def _save(self, catalogue: Catalogue) -> None:
+        catalogue.history = {path: digests[:KEPT] for path, digests in catalogue.history.items() if digests}
+        kept = {each for digests in catalogue.history.values() for each in digests}
+        catalogue.proven_on = {each: runtime for each, runtime in catalogue.proven_on.items() if each in kept}
+        write_shared(self._catalogue, catalogue.model_dump_json(indent=1).encode())
         for path in self._folder.iterdir():
             if path.suffix in (".onnx", ".tmp") and path.stem not in kept:
                 path.unlink()

@@ -68,18 +68,20 @@ class ModelFolder:
     def remember(self, slot: Slot, content: bytes) -> None:
         """Makes an admitted file the last good one."""
         name, path = digest(content), str(self.path(slot))
-        with self._archive.changing(content) as ledger:
-            ledger.history[path] = [name, *(each for each in ledger.history.get(path, []) if each != name)]
-            ledger.proven_on[name] = RUNTIME
+        with self._archive.changing(content) as catalogue:
+            earlier = catalogue.history.get(path, [])
+            catalogue.history[path] = [name, *(each for each in earlier if each != name)]
+            catalogue.proven_on[name] = RUNTIME
             if self.trusted_keys:
-                highest = ledger.highest_signed.get(slot.file_name, 0)
-                ledger.highest_signed[slot.file_name] = max(highest, read_info(content).version)
+                highest = catalogue.highest_signed.get(slot.file_name, 0)
+                catalogue.highest_signed[slot.file_name] = max(highest, read_info(content).version)
 
     def forget(self, slot: Slot, digests: list[str]) -> None:
         path = str(self.path(slot))
         if digests:
-            with self._archive.changing() as ledger:
-                ledger.history[path] = [each for each in ledger.history.get(path, []) if each not in digests]
+            with self._archive.changing() as catalogue:
+                earlier = catalogue.history.get(path, [])
+                catalogue.history[path] = [each for each in earlier if each not in digests]
 
     def check(self, file_name: str, content: bytes) -> None:
         """A full trial of a file for any task. One that is named for a slot must fit it."""
