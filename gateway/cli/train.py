@@ -18,7 +18,7 @@ from gateway.messages import Evidence
 from gateway.scoring.model import TASKS
 from gateway.scoring.store import read_info
 from gateway.tables import column_key
-from gateway.training import labels
+from gateway.training import ebri_report, labels
 from gateway.training.classifiers import TITLES
 from gateway.training.ebri import refit
 from gateway.training.epochs import classifier_measure, ebri_measure, measure_spans
@@ -122,14 +122,13 @@ def _refit_ebri(args: argparse.Namespace, spans: list[labels.Span]) -> None:
     data, origins = measure_spans(spans, ebri_measure(), (), math.nan, opener, tell)
     result = refit(data, origins, f"ebri-{args.model_version or _timestamp()}", args.evidence or "simulated")
     settings_path, report_path = args.out / "ebri.toml", args.out / "ebri.html"
-    write_atomically(report_path, result.as_html().encode())
-    write_atomically(settings_path, result.as_toml().encode())
+    write_atomically(report_path, ebri_report.as_html(result).encode())
+    write_atomically(settings_path, ebri_report.as_toml(result).encode())
     if args.format == "json":
-        print(json.dumps(result.as_json(), allow_nan=False))
+        print(json.dumps(ebri_report.as_json(result), allow_nan=False))
     else:
-        print(
-            f"{result.as_text()}\nwrote {settings_path}, for the gateway's configuration, and {report_path}"
-        )
+        print(ebri_report.as_text(result))
+        print(f"wrote {settings_path}, for the gateway's configuration, and {report_path}")
 
 
 def _make_folder(folder: Path) -> None:

@@ -12,6 +12,7 @@ from gateway.daemon import systemd
 from gateway.daemon.bookmark import Bookmark
 from gateway.daemon.claim import claim
 from gateway.daemon.config import Config
+from gateway.daemon.faults import Faults
 from gateway.daemon.inbox import Inbox
 from gateway.daemon.links import Links
 from gateway.daemon.pipeline import Pipeline
@@ -30,8 +31,6 @@ log = logging.getLogger(__name__)
 Input = Stream | Block | PatchStatus | HeartRate | AdapterFault | Command
 
 TICK_S = 1.0
-UPLINK_ALERT_AFTER_S = 10.0  # a hand-over between masts is not worth the crew's attention
-FIND_AGAIN_S = 3.0
 FAREWELL_S = 2.0
 
 
@@ -60,9 +59,8 @@ class Daemon:
         self._inbox: Inbox = Inbox(config.id, self._pipeline, self._store, self._commanded)
         periods = zip(self._links.couriers, (VEHICLE_EVERY_S, UPLINK_EVERY_S), strict=False)
         self._feeds = [StatusFeed(*period, self._pipeline.clock.stamp) for period in periods]
+        self._faults = Faults(self._pipeline, self._links, self._recorder)
         self._state: Literal["online", "offline"] = "online"
-        self._loss: str | None = None
-        self._started_at = time.monotonic()
 
     async def run(self, events: AsyncIterator[Input]) -> None:
         ledger = self._links.ledger
@@ -145,45 +143,11 @@ class Daemon:
         models = self._store.status()
         if refused := self._inbox.refused_update:
             models["update"] = ModelStatus(refused=refused)
-        faults = {
-            "patch_lost": self._patch_loss(),
-            "uplink": self._uplink_fault(),
-            "storage": self._links.ledger.fault or self._recorder.fault,
-            "model_refused": "; ".join(each.refused for each in models.values() if each.refused) or None,
-        }
         if self._state == "online":
-            for kind, detail in faults.items():
-                self._pipeline.emit(self._monitor.report(kind, detail))
-            if self._patch.battery is not None:
-                self._pipeline.emit(self._monitor.report_battery(self._patch.battery))
-            elif self._monitor.case is None:
-                self._pipeline.emit(self._monitor.report("battery", None))
+            self._faults.review(self._patch, models)
         status = self._status(models)
         for feed in self._feeds:
             feed.offer(status)
-
-    def _patch_loss(self) -> str | None:
-        """Keeps its first wording, since each new one would be another alert to store and send."""
-        if self._pipeline.resumed:
-            overdue = time.monotonic() - self._started_at > FIND_AGAIN_S
-            self._loss = "not found again since the gateway restarted" if overdue else None
-        elif self._monitor.case is None or self._patch.state == "streaming":
-            self._loss = None
-        elif self._patch.state == "lost":
-            self._loss = self._loss or self._patch.detail or "no data"
-        return self._loss
-
-    def _uplink_fault(self) -> str | None:
-        uplink = self._links.uplink
-        if (
-            uplink
-            and not uplink.up
-            and (uplink.connection.refused_again or uplink.down_s > UPLINK_ALERT_AFTER_S)
-        ):
-            return (
-                uplink.connection.fault if uplink.connection.refused_again else "messages are kept for later"
-            )
-        return None
 
     def _status(self, models: dict[str, ModelStatus]) -> Status:
         return Status(

@@ -1,16 +1,21 @@
 """The EEG-based brain resuscitation index: an estimate of end-tidal CO2 in mmHg (Kim 2021, chapter 2)."""
 
+import math
+
 import numpy as np
 
-from gateway.dsp.features import FEATURE_NAMES, compute_features
-from gateway.messages import Evidence
-from gateway.samples import RATE_HZ, Floats
+from gateway.dsp.features import FEATURE_NAMES, SUPPRESSED_UV, compute_features, suppressed_percent
+from gateway.dsp.step import Step
+from gateway.messages import Evidence, Score
+from gateway.samples import Floats
+from gateway.scoring.trust import Window
 from gateway.settings import Section
 
 EBRI_INPUTS = ("bsr", "beta_r", "synch_fs", "delta_r")
-EPOCH_S = 4
-EPOCH = EPOCH_S * RATE_HZ
 DELTA_S = 10
+EBRI_EPOCHS = 5  # they span 4 s
+TOLERANCE_MMHG = 3.0
+MOST_RESIDUAL = 0.8  # of the cleaned rms: EBRI rests on the spectrum, which would be the artifact's
 _COLUMNS = [FEATURE_NAMES.index(name) for name in EBRI_INPUTS]
 
 
@@ -34,3 +39,45 @@ class EbriCoefficients(Section):
 def ebri_inputs(epoch_uv: Floats) -> Floats:
     """In the order of EBRI_INPUTS."""
     return compute_features(epoch_uv)[_COLUMNS]
+
+
+class Ebri:
+    def __init__(self, coefficients: EbriCoefficients) -> None:
+        self._coefficients = coefficients
+        self._past: dict[float, Score] = {}
+
+    def scores(self, step: Step) -> dict[str, Score]:
+        now = self._past[step.t] = self._score(Window(step, EBRI_EPOCHS))
+        before = self._past.pop(step.t - DELTA_S, None)
+        if now.value is None:
+            delta = now
+        elif before is None or before.value is None:
+            delta = self._withheld(before.reason if before else "warming_up")
+        else:
+            basis = "pause" if now.basis == before.basis == "pause" else "cleaned"
+            delta = now.model_copy(update={"value": round(now.value - before.value, 1), "basis": basis})
+        return {"ebri": now, "delta_ebri": delta}
+
+    def _score(self, window: Window) -> Score:
+        if objection := ebri_objection(window):
+            return self._withheld(objection)
+        fit, inputs = self._coefficients, ebri_inputs(window.trace.samples_uv)
+        value = fit.estimate(inputs)
+        for bound_uv in {window.floor_uv, window.ceiling_uv} - {window.rms_uv}:
+            # Of the four inputs, only the first depends on amplitude.
+            bsr = suppressed_percent(np.abs(window.scaled_uv(bound_uv)) <= SUPPRESSED_UV)
+            if abs(fit.bsr * (bsr - inputs[0])) > TOLERANCE_MMHG:
+                return self._withheld(window.doubt)
+        return Score(value=round(value, 1), basis=window.basis, model=fit.name, evidence=fit.evidence)
+
+    def _withheld(self, reason: str | None) -> Score:
+        fit = self._coefficients
+        return Score(value=None, reason=reason, model=fit.name, evidence=fit.evidence)
+
+
+def ebri_objection(window: Window) -> str | None:
+    cancellation = window.step.cancellation
+    if window.objection or cancellation is None or window.basis == "pause":
+        return window.objection
+    remains = math.isinf(window.ceiling_uv) or cancellation.residual_uv > MOST_RESIDUAL * window.rms_uv
+    return window.doubt if remains else None

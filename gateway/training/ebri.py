@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,23 +11,14 @@ from gateway.errors import InputError
 from gateway.messages import Evidence
 from gateway.samples import Floats
 from gateway.scoring.ebri import EBRI_INPUTS, EbriCoefficients
-from gateway.training import plots
-from gateway.training.assessment import left_out, rounded
+from gateway.training.assessment import left_out
 from gateway.training.dataset import Dataset
 from gateway.training.labels import Span, check_subjects, lines
 from gateway.training.metrics import Estimate, subject_weights
-from gateway.training.page import figure, heading, listing, page, paragraph, table
-from gateway.training.report import caution
 
 TERMS = ("intercept", *EBRI_INPUTS)
-MEASURES = {
-    "r": "Correlation",
-    "rmse_mmhg": "RMS error, mmHg",
-    "bias_mmhg": "Bias, mmHg",
-    "direction": "Changes in the right direction",
-}
 LEAST_EPOCHS = 2 * len(TERMS)
-_PUBLISHED = np.array([getattr(EbriCoefficients(), term) for term in TERMS])
+PUBLISHED = np.array([getattr(EbriCoefficients(), term) for term in TERMS])
 
 
 @dataclass(frozen=True)
@@ -41,54 +32,6 @@ class Refit:
     @cached_property
     def figures(self) -> dict[str, dict[str, Estimate]]:
         return {name: _agreement(self.data, self.spans, each) for name, each in self.estimates.items()}
-
-    def as_toml(self) -> str:
-        """Every value is a number or a name of our own making, for which Python's quoting is also TOML's."""
-        settings = (f"{key} = {value!r}" for key, value in self.coefficients.model_dump().items())
-        return "\n".join(["[monitor.ebri]", *settings, ""])
-
-    def as_json(self) -> dict[str, object]:
-        figures = {
-            name: {measure: rounded(each.value) for measure, each in found.items()}
-            for name, found in self.figures.items()
-        }
-        counts = {"epochs": len(self.data), "left_out": self.left_out}
-        return {"coefficients": self.coefficients.model_dump(), **figures, **counts}
-
-    def as_text(self) -> str:
-        header = f"{f'{len(self.data):,} epochs; 95 % intervals':33}{'refitted':28}published"
-        rows = (
-            f"  {title:31}" + "".join(f"{found[name].show():28}" for found in self.figures.values()).rstrip()
-            for name, title in MEASURES.items()
-        )
-        return "\n".join([header, *rows])
-
-    def as_html(self) -> str:
-        fit, causes = self.coefficients, ", ".join(f"{name} {n:,}" for name, n in self.left_out.items())
-        panels = [partial(plots.agreement, n.title(), self.data.values, e) for n, e in self.estimates.items()]
-        parts = [
-            caution(fit.evidence),
-            paragraph(
-                f"{len(self.data):,} epochs of 4 s from {len(set(self.data.subjects))} subjects. Left out:"
-                f" {causes or 'none'}. The refitted estimates for each subject come from a fit to the others."
-                " The 95 % intervals resample whole subjects. A change is from one span of a recording to"
-                " the next."
-            ),
-            heading("Agreement with end-tidal CO2"),
-            table(
-                ["", *MEASURES.values()],
-                ([n.title(), *(found[m].show("\n") for m in MEASURES)] for n, found in self.figures.items()),
-            ),
-            figure("Estimates against measurements; the dotted line is agreement.", panels),
-            heading("Coefficients"),
-            table(
-                ["Term", "Refitted", "Published"],
-                zip(TERMS, map(partial(getattr, fit), TERMS), _PUBLISHED, strict=True),
-            ),
-            paragraph("An input that never varies keeps its published coefficient. For the configuration:"),
-            listing(self.as_toml()),
-        ]
-        return page("Training report: EBRI", parts)
 
 
 def refit(data: Dataset, origins: Sequence[Span], name: str, evidence: Evidence) -> Refit:
@@ -108,7 +51,7 @@ def refit(data: Dataset, origins: Sequence[Span], name: str, evidence: Evidence)
             )
         held_out[own] = _estimate(_regress(usable.take(~own)), usable.rows[own])
     terms = dict(zip(TERMS, _regress(usable).round(4).tolist(), strict=True))
-    estimates = {"refitted": held_out, "published": _estimate(_PUBLISHED, usable.rows)}
+    estimates = {"refitted": held_out, "published": _estimate(PUBLISHED, usable.rows)}
     return Refit(
         EbriCoefficients(**terms, name=name, evidence=evidence), usable, spans, estimates, left_out(data)
     )
@@ -120,10 +63,10 @@ def _estimate(terms: Floats, rows: Floats) -> Floats:
 
 def _regress(data: Dataset) -> Floats:
     """Least squares, as a correction: if no brain was ever suppressed, suppression must still count."""
-    errors = data.values - _estimate(_PUBLISHED, data.rows)
+    errors = data.values - _estimate(PUBLISHED, data.rows)
     centre = data.rows.mean(axis=0)
     slopes = np.linalg.lstsq(data.rows - centre, errors - errors.mean())[0]
-    return np.asarray(_PUBLISHED + np.concatenate([[errors.mean() - centre @ slopes], slopes]))
+    return np.asarray(PUBLISHED + np.concatenate([[errors.mean() - centre @ slopes], slopes]))
 
 
 def _agreement(data: Dataset, spans: Sequence[Span], estimated: Floats) -> dict[str, Estimate]:

@@ -12,8 +12,7 @@ from gateway.dsp.features import EPOCH, FEATURE_NAMES
 from gateway.errors import InputError
 from gateway.monitor.signal_path import SignalPath
 from gateway.samples import HOP, HOP_S, Floats
-from gateway.scoring.ebri import EBRI_INPUTS, ebri_inputs
-from gateway.scoring.scores import EBRI_EPOCHS, ebri_objection
+from gateway.scoring.ebri import EBRI_EPOCHS, EBRI_INPUTS, ebri_inputs, ebri_objection
 from gateway.scoring.trust import Window
 from gateway.sources.files import Recording
 from gateway.training.dataset import Dataset
@@ -51,7 +50,7 @@ def ebri_measure() -> Measure:
     def take(window: Window) -> tuple[Floats, str]:
         if fault := _fault(window) or ebri_objection(window):
             return np.full(len(EBRI_INPUTS), np.nan), fault
-        return ebri_inputs(window.scaled_uv(window.rms_uv)), ""
+        return ebri_inputs(window.trace.samples_uv), ""
 
     return Measure(EBRI_INPUTS, EBRI_EPOCHS, take)
 

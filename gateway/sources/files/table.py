@@ -19,7 +19,8 @@ from gateway.sources.files.contents import (
     warn_once,
 )
 from gateway.sources.files.table_layouts import find_layout
-from gateway.sources.files.table_text import Grid, sniff
+from gateway.sources.files.table_sniffing import sniff
+from gateway.sources.files.table_text import Grid
 from gateway.sources.files.table_timing import (
     CATCH_UP_ROWS,
     Clock,
