@@ -56,14 +56,14 @@ class SignalPath:
 
     def _step(self, hop: Block) -> Step:
         bridged_uv, raw_uv, fault = self._condition(hop)
-        accel_g = at_monitor_rate(hop.accel_g)
-        self._follow_motion(accel_g)
+        self._follow_motion(at_monitor_rate(hop.accel_g))
         self._raw = self._raw.extended(raw_uv, fault)
         self._waiting.append((raw_uv, fault))
         if fault and np.count_nonzero(np.isnan(raw_uv)) > BRIEF_LOSS_S * RATE_HZ:
             self._break_off()
         else:
-            self._latest = self._canceller.step(bridged_uv, accel_g)
+            motion_g = None if self._motion_g is None else self._motion_g[-HOP:]
+            self._latest = self._canceller.step(bridged_uv, motion_g)
             self._unbroken_hops += 1
         self._cleaned = self._cleaned.extended(*self._next_cleaned())
         self._t += HOP_S

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gateway.dsp.compressions.canceller import DELAY_HOPS, Canceller
+from gateway.dsp.motion import MotionFilter
 from gateway.samples import HOP, HOP_S, RATE_HZ
 
 _TO_45_HZ = np.arange(1, 46)
@@ -43,9 +44,9 @@ class Run:
     """A conditioned signal through a canceller. A field of `Cancellation` reads as an array over `t`."""
 
     def __init__(self, eeg_uv, method="adaptive", accel_g=None):
-        canceller = Canceller(method)
+        canceller, band = Canceller(method), MotionFilter()
         self.steps = [
-            canceller.step(eeg_uv[at : at + HOP], None if accel_g is None else accel_g[at : at + HOP])
+            canceller.step(eeg_uv[at : at + HOP], None if accel_g is None else band(accel_g[at : at + HOP]))
             for at in range(0, len(eeg_uv) - HOP + 1, HOP)
         ]
         self.t = HOP_S * np.arange(1, len(self.steps) + 1)

@@ -11,7 +11,6 @@ from gateway.dsp.compressions import rhythm, study
 from gateway.dsp.compressions.cycles import HISTORY
 from gateway.dsp.compressions.detection import Detector
 from gateway.dsp.compressions.network import Estimate, Network
-from gateway.dsp.motion import MotionFilter
 from gateway.samples import HOP, HOP_S, Floats
 
 DELAY_HOPS = 2
@@ -49,7 +48,6 @@ class Canceller:
         """Forget the signal so far, as after a gap."""
         self._eeg_uv = np.zeros(HISTORY + CATCH_UP_HOPS * HOP)
         self._motion_g = np.empty((3, 0))
-        self._motion_filter: MotionFilter | None = None
         self._network: Network | None = None  # None while it sleeps
         self._detector = Detector()
         self._pace = rhythm.Pace()
@@ -57,9 +55,9 @@ class Canceller:
         self._powers: deque[tuple[float, float]] = deque(maxlen=WINDOW_HOPS)
         self._hops_since_leak = WINDOW_HOPS
 
-    def step(self, hop_uv: Floats, accel_g: Floats | None = None) -> Cancellation:
-        """Take the next 125 conditioned, finite samples, and any 125 × 3 raw accelerations beside them."""
-        self._remember(hop_uv, accel_g)
+    def step(self, hop_uv: Floats, motion_g: Floats | None = None) -> Cancellation:
+        """Take the next 125 conditioned, finite samples, and any 125 × 3 of band-passed motion."""
+        self._remember(hop_uv, motion_g)
         quiet_before_s = self._detector.quiet_s
         estimate = self._estimate(self._detector.screen(self._eeg_uv) or quiet_before_s < IN_WINDOW_S)
         compressing = self._detector.decide(estimate.compressing if estimate else 0.0)
@@ -78,14 +76,10 @@ class Canceller:
             *self._bounds(estimate),
         )
 
-    def _remember(self, hop_uv: Floats, accel_g: Floats | None) -> None:
+    def _remember(self, hop_uv: Floats, motion_g: Floats | None) -> None:
         self._eeg_uv = np.concatenate((self._eeg_uv[HOP:], hop_uv))
-        if accel_g is None:
-            self._motion_filter, self._motion_g = None, self._motion_g[:, :0]
-            return
-        self._motion_filter = self._motion_filter or MotionFilter()
         kept_g = self._motion_g[:, HOP - len(self._eeg_uv) :]
-        self._motion_g = np.hstack((kept_g, self._motion_filter(accel_g).T))
+        self._motion_g = kept_g[:, :0] if motion_g is None else np.hstack((kept_g, motion_g.T))
 
     def _estimate(self, wanted: bool) -> Estimate | None:
         if not wanted:
