@@ -26,6 +26,8 @@ LEAST_SHARE_SLOW, LEAST_SHARE_ABOVE_THETA = 0.015, 0.04
 # An electrode's potential wanders as a random walk: nine tenths delta, with a slope that is white noise.
 LEAST_SHARE_ABOVE_DELTA, CLEAR_SHARE_ABOVE_DELTA = 0.14, 0.4
 WHITE_SLOPE_RATIO = 2.5
+# Two artifacts can fill each other's quiet moments and hide each other's rhythm, but stay uneven.
+LEAST_EVENNESS = 0.1  # a quiet frame's power over the mean: about 0.4 in EEG
 MOST_REPETITION = 0.65  # EEG stays under 0.55; compressions not yet recognised do not
 CYCLE_LAGS = slice(RATE_HZ // 3, RATE_HZ * 11 // 10)  # 55 to 180 a minute
 CURVATURE_LAG = 8  # passes 8 to 25 Hz, and rings for no longer than a QRS complex lasts
@@ -44,6 +46,7 @@ _SLOPES = np.array([_HZ**2 * _band(low, high) / (high - low) for low, high in ((
 _BAND_POWERS = np.array(
     [_band(low, high) / (WINDOW_S * (high - low) * usual**2) for (low, high), usual in BAND_DENSITY.items()]
 )
+_FRAME_MEAN, _SPAN_MEAN = np.full(FRAME, 1 / FRAME), np.full(FRAMES // SPANS, SPANS / FRAMES)
 _OVERLAP = 1 - np.arange(WINDOW)[CYCLE_LAGS] / WINDOW
 _BEYOND = np.zeros(len(_OVERLAP) - 1)
 
@@ -53,12 +56,13 @@ def background_rms(window_uv: Floats) -> float:
     density = _density(window_uv)
     if not _shaped_like_eeg(density) or repetition(window_uv) > MOST_REPETITION:
         return 0.0
-    return min(_emptiest_frequencies(density), _quietest_moments(window_uv))
+    quietest_uv, evenness = _quietest_moments(window_uv)
+    return min(_emptiest_frequencies(density), quietest_uv) if evenness >= LEAST_EVENNESS else 0.0
 
 
 def rms_beneath(window_uv: Floats) -> float:
     """The same for a window known to hold compressions, which hide its shape but can only add to it."""
-    return min(_emptiest_frequencies(_density(window_uv)), _quietest_moments(window_uv))
+    return min(_emptiest_frequencies(_density(window_uv)), _quietest_moments(window_uv)[0])
 
 
 def _density(window_uv: Floats) -> Floats:
@@ -71,13 +75,16 @@ def _emptiest_frequencies(density: Floats) -> float:
     return math.sqrt(min(between_peaks, *_BAND_POWERS.dot(density).tolist()))
 
 
-def _quietest_moments(window_uv: Floats) -> float:
+def _quietest_moments(window_uv: Floats) -> tuple[float, float]:
+    """The rms that they leave room for, and their power as a share of the mean."""
     slope = window_uv[CURVATURE_LAG:] - window_uv[:-CURVATURE_LAG]
-    curvature = (slope[CURVATURE_LAG:] - slope[:-CURVATURE_LAG])[-FRAMES * FRAME :].reshape(FRAMES, FRAME)
-    power = np.einsum("ij,ij->i", curvature, curvature) / FRAME
-    quiet_span = power.reshape(SPANS, -1).sum(axis=1).min() * SPANS / FRAMES
-    quiet_frame = np.sort(power)[FRAMES // 4]
-    return float(min(quiet_frame**0.5 / QUIET_FRAME_CURVATURE, quiet_span**0.5 / QUIET_SPAN_CURVATURE))
+    curvature = (slope[CURVATURE_LAG:] - slope[:-CURVATURE_LAG])[-FRAMES * FRAME :]
+    frames = (curvature * curvature).reshape(FRAMES, FRAME).dot(_FRAME_MEAN)
+    spans = frames.reshape(SPANS, -1).dot(_SPAN_MEAN).tolist()
+    frames.sort()
+    quiet = frames.item(FRAMES // 4)
+    rms_uv = min(quiet**0.5 / QUIET_FRAME_CURVATURE, min(spans) ** 0.5 / QUIET_SPAN_CURVATURE)
+    return rms_uv, quiet / (sum(spans) / SPANS + TINY)
 
 
 def _shaped_like_eeg(density: Floats) -> bool:

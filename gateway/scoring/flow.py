@@ -12,9 +12,24 @@ from gateway.scoring.verdicts import given, probability, withheld
 VOUCHING_S = 10
 
 
+class TrackRecord:
+    """Noise passes for a brain now and then, by chance. A brain does so most of the time."""
+
+    def __init__(self, least: int) -> None:
+        self._least = least
+        self._recent: deque[tuple[float, bool]] = deque()  # t, for windows that looked `high`
+
+    def vouches(self, t: float, holds: bool) -> bool:
+        self._recent.append((t, holds))
+        while self._recent[0][0] <= t - VOUCHING_S:
+            self._recent.popleft()
+        return holds and sum(held for _, held in self._recent) >= max(self._least, len(self._recent) / 2)
+
+
 class CarotidFlow:
     def __init__(self) -> None:
-        self._vouched: deque[tuple[float, bool]] = deque()  # t, for recent windows that looked `high`
+        # A pause may hold just one window, and is not to blame for doubts about cleaning.
+        self._records = {"pause": TrackRecord(least=1), "cleaned": TrackRecord(least=2)}
 
     def score(self, step: Step, model: Model | None, heart_rate: float | None) -> Score:
         if model is None:
@@ -29,18 +44,11 @@ class CarotidFlow:
             return withheld(model, "out_of_range" if window.basis == "pause" else window.doubt)
         high = value >= model.info.threshold
         holds = _holds_at_bound(model, window, heart_rate, high)
-        if high and window.basis == "pause":
-            holds = self._usually(step.t, holds)
+        if high:
+            holds = self._records[window.basis].vouches(step.t, holds)
         if not holds:
             return withheld(model, window.doubt)
         return given(model, value, "high" if high else "low", window)
-
-    def _usually(self, t: float, holds: bool) -> bool:
-        """Noise passes for a brain now and then, by chance. A brain does so most of the time."""
-        self._vouched.append((t, holds))
-        while self._vouched[0][0] <= t - VOUCHING_S:
-            self._vouched.popleft()
-        return holds and 2 * sum(vouched for _, vouched in self._vouched) >= len(self._vouched)
 
 
 def _holds_at_bound(model: Model, window: Window, heart_rate: float | None, high: bool) -> bool:

@@ -18,6 +18,7 @@ ADDED = (
     "pops",
     "loose_electrode",
     "detached_electrode",
+    "wander",
     "mains",
     "road_vibration",
     "muscle",
@@ -25,6 +26,7 @@ ADDED = (
     "heartbeat",
 )
 KINDS = (*ADDED, "clipping", "motion with accelerometer", "motion without accelerometer")
+LIKE_EEG = ("wander", "motion without accelerometer")  # one channel cannot always tell these from a brain
 RAIL_UV = 200
 
 

@@ -5,7 +5,7 @@ from scipy import signal
 from gateway.messages import Alert, GiveHeartRate, Reading
 from gateway.scoring.model import Model, Models
 from gateway.sources.simulation import artifacts
-from tests.benchmarks.artifacts import KINDS, labels_under
+from tests.benchmarks.artifacts import KINDS, LIKE_EEG, labels_under
 from tests.rigs.monitoring import (
     FLAT_UV,
     between,
@@ -16,6 +16,7 @@ from tests.rigs.monitoring import (
     only,
     opened,
     readings_of,
+    silence,
 )
 from tests.rigs.onnx_files import model_file
 
@@ -24,10 +25,28 @@ def constant(probability, task="carotid_flow", **info):
     return {task: Model(model_file(probability, task=task, **info))}
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if "without" not in kind])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in LIKE_EEG])
 def test_no_artifact_makes_a_flat_brain_read_high(kind):
     runs = [labels_under(kind, strength, FLAT_UV, seed) for seed, strength in enumerate((0.3, 1, 1, 3))]
     assert np.mean(np.array(runs) == "high") <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("kind", "strength", "seed"), [("heartbeat", 3, 1010), ("heartbeat", 3, 1020), ("heartbeat", 10, 1050)]
+)
+def test_a_second_artifact_that_hides_the_rhythm_of_compressions_is_no_brain(kind, strength, seed):
+    assert "high" not in labels_under(kind, strength, FLAT_UV, seed, with_compressions=True)
+
+
+def test_what_cleaning_leaves_of_road_vibration_does_not_pass_for_a_brain_by_chance():
+    runs = [labels_under("road_vibration", 1, FLAT_UV, seed, with_compressions=True) for seed in range(8)]
+    assert np.mean(np.array(runs) == "high") <= 0.01
+
+
+def test_doubts_about_cleaning_are_not_held_against_the_next_pause():
+    readings = readings_of(eeg(26, 6) + np.append(compressions(20, peak_uv=250), silence(6)))
+    assert set(labels(between(readings, 17.5, 21))) == {None}
+    assert set(labels(between(readings, 23.5, 26))) == {"high"}
 
 
 def test_an_electrodes_random_walk_is_not_taken_for_slow_eeg():

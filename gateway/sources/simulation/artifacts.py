@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gateway.samples import RATE_HZ, Floats
+from gateway.sources.simulation.compressions import shaped_noise
 
 
 def shock(rng: Generator, duration_s: float, strength: float = 1.0) -> Floats:
@@ -46,6 +47,13 @@ def detached_electrode(rng: Generator, duration_s: float, strength: float = 1.0)
     """An open input: hum, hiss and drift."""
     hiss, drift = _noise(rng, duration_s, 0.5, 125), _noise(rng, duration_s, 0.05, 0.5)
     return strength * (10 * mains(rng, duration_s) + 30 * hiss + 300 * drift)
+
+
+def wander(rng: Generator, duration_s: float, strength: float = 1.0) -> Floats:
+    """An unsettled electrode. Above 2 Hz it falls off no faster than a slow EEG does."""
+    hz = np.fft.rfftfreq(len(_times(duration_s)), 1 / RATE_HZ)
+    gain = hz / np.hypot(hz, 0.1) / np.hypot(hz, 2)
+    return strength * 20 * shaped_noise(rng, gain, len(_times(duration_s)))
 
 
 def road_vibration(rng: Generator, duration_s: float, strength: float = 1.0) -> Floats:
