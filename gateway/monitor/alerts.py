@@ -83,11 +83,7 @@ class Alerts:
         }
 
     def observe(self, reading: Reading) -> list[str]:
-        changed = [
-            kind
-            for kind, state in self._states.items()
-            if state.rule.condition and self._judge(state, reading)
-        ]
+        changed = [kind for kind, state in self._states.items() if self._judge(state, reading)]
         return list(dict.fromkeys(changed + self.wait(HOP_S)))
 
     def just_raised(self, kind: str) -> bool:
@@ -134,16 +130,15 @@ class Alerts:
         ]
 
     def _judge(self, state: State, reading: Reading) -> bool:
-        rule = state.rule
+        rule, before = state.rule, state.evidence
+        if rule.condition is None:
+            return False
         if rule.yields_to and any(self._states[kind].active for kind in rule.yields_to):
             return state.become(False)
-        before = state.evidence
-        if rule.score in reading.scores and reading.scores[rule.score].value is not None:
-            state.evidence = reading.scores[rule.score].evidence
-        assert rule.condition
-        return state.observe(rule.condition(reading, state.active)) or (
-            state.active and state.evidence != before
-        )
+        if rule.score and (score := reading.scores.get(rule.score)) and score.value is not None:
+            state.evidence = score.evidence
+        changed = state.observe(rule.condition(reading, state.active))
+        return changed or (state.active and state.evidence != before)
 
     def _active(self) -> list[str]:
         return [kind for kind, state in self._states.items() if state.active]

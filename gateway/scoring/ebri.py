@@ -6,7 +6,7 @@ import numpy as np
 
 from gateway.dsp.features import FEATURE_NAMES, SUPPRESSED_UV, compute_features, suppressed_percent
 from gateway.dsp.step import Step
-from gateway.messages import Evidence, Score
+from gateway.messages import Basis, Evidence, Score
 from gateway.samples import Floats
 from gateway.scoring.trust import Window
 from gateway.settings import Section
@@ -16,7 +16,7 @@ DELTA_S = 10
 EBRI_EPOCHS = 5  # they span 4 s
 TOLERANCE_MMHG = 3.0
 MOST_RESIDUAL = 0.8  # of the cleaned rms: EBRI rests on the spectrum, which would be the artifact's
-_COLUMNS = [FEATURE_NAMES.index(name) for name in EBRI_INPUTS]
+_COLUMNS = np.array([FEATURE_NAMES.index(name) for name in EBRI_INPUTS])
 
 
 class EbriCoefficients(Section):
@@ -54,8 +54,8 @@ class Ebri:
         elif before is None or before.value is None:
             delta = self._withheld(before.reason if before else "warming_up")
         else:
-            basis = "pause" if now.basis == before.basis == "pause" else "cleaned"
-            delta = now.model_copy(update={"value": round(now.value - before.value, 1), "basis": basis})
+            basis: Basis = "pause" if now.basis == before.basis == "pause" else "cleaned"
+            delta = self._given(now.value - before.value, basis)
         return {"ebri": now, "delta_ebri": delta}
 
     def _score(self, window: Window) -> Score:
@@ -68,7 +68,11 @@ class Ebri:
             bsr = suppressed_percent(np.abs(window.scaled_uv(bound_uv)) <= SUPPRESSED_UV)
             if abs(fit.bsr * (bsr - inputs[0])) > TOLERANCE_MMHG:
                 return self._withheld(window.doubt)
-        return Score(value=round(value, 1), basis=window.basis, model=fit.name, evidence=fit.evidence)
+        return self._given(value, window.basis)
+
+    def _given(self, value: float, basis: Basis) -> Score:
+        fit = self._coefficients
+        return Score(value=round(value, 1), basis=basis, model=fit.name, evidence=fit.evidence)
 
     def _withheld(self, reason: str | None) -> Score:
         fit = self._coefficients

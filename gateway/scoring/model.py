@@ -68,6 +68,7 @@ class Model:
         metadata = self._session.get_modelmeta().custom_metadata_map
         self.info = ModelInfo.model_validate_json(metadata[METADATA_KEY])
         self.id = self.info.id
+        self._input_name = self._session.get_inputs()[0].name
         lowest, highest = np.array(self.info.lowest), np.array(self.info.highest)
         margin = RANGE_MARGIN * (highest - lowest)
         self.lowest, self.highest = lowest - margin, highest + margin
@@ -78,14 +79,14 @@ class Model:
 
     def probability(self, rows: Floats) -> Floats:
         """Of the positive class, for each row. ValueError if the graph fails or gives anything else."""
-        return predict(self._session, self.info.output, rows)
+        return predict(self._session, self._input_name, self.info.output, rows)
 
 
-def predict(session: onnxruntime.InferenceSession, output_name: str, rows: Floats) -> Floats:
+def predict(session: onnxruntime.InferenceSession, input_name: str, output_name: str, rows: Floats) -> Floats:
     if np.count_nonzero(np.abs(rows) <= _LARGEST_FLOAT32) < rows.size:
         raise ValueError("a feature is not a finite number")
     try:
-        (output,) = session.run([output_name], {session.get_inputs()[0].name: rows.astype(np.float32)})
+        (output,) = session.run([output_name], {input_name: rows.astype(np.float32)})
     except Exception as error:  # onnxruntime's errors share no narrower base
         raise ValueError(f"it fails when run: {error}") from error
     if not isinstance(output, np.ndarray) or output.shape != (len(rows), 2) or output.dtype.kind != "f":

@@ -1,5 +1,6 @@
 """How well a signal repeats at a rate that compressions can have."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -22,8 +23,8 @@ def likeness_by_lag(history_uv: Floats, span: int) -> Floats:
     newest, earlier = history_uv[-span:], history_uv[-span - LONGEST : -SHORTEST]
     summed = np.zeros(len(earlier) + 1)
     np.add.accumulate(earlier * earlier, out=summed[1:])
-    energy = summed[span:] - summed[:-span] + newest.dot(newest)
-    return np.asarray(2 * np.correlate(earlier, newest) / (energy + 1e-9))[::-1]
+    energy = summed[span:] - summed[:-span] + (newest.dot(newest) + 1e-9)
+    return np.asarray(2 * np.correlate(earlier, newest) / energy)[::-1]
 
 
 def cycle_samples(likeness: Floats) -> float | None:
@@ -40,19 +41,21 @@ def cycle_samples(likeness: Floats) -> float | None:
 def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
     """A cheap screen, so that the network can sleep. Less is asked in the midst of a resuscitation."""
     newest_uv = history_uv[-3 * HOP :]
-    peak_uv = max(newest_uv[newest_uv.argmax()], -newest_uv[newest_uv.argmin()])
+    peak_uv = _highest(np.abs(newest_uv))
     if peak_uv < LEAST_PEAK_UV:
         return False
     likeness = likeness_by_lag(history_uv, 3 * HOP)
-    best = likeness[likeness.argmax()]
+    best = _highest(likeness)
     if best < 0.25 or best == likeness[0]:  # a drift, as after a shock, is most like its nearest past
         return False
-    if not expected and HEARTBEAT_PEAK_UV > peak_uv > HEARTBEAT_CREST * newest_uv.std():
+    if not expected and HEARTBEAT_PEAK_UV > peak_uv > HEARTBEAT_CREST * _deviation(newest_uv):
         return False
     return bool(
         best > (0.5 if expected else 0.65)
         or best + _envelope_likeness(history_uv) > 0.95  # sharp strokes, unevenly timed
-        or (best > 0.35 and likeness_by_lag(history_uv, 8 * HOP).max() > 0.45)  # weak ones under a large EEG
+        or (
+            best > 0.35 and _highest(likeness_by_lag(history_uv, 8 * HOP)) > 0.45
+        )  # weak ones under a large EEG
     )
 
 
@@ -67,9 +70,19 @@ def vibrates(history_uv: Floats) -> bool:
 
 def _envelope_likeness(history_uv: Floats) -> float:
     span = 6 * HOP
-    energy = np.cumsum(history_uv[-span - LONGEST - ENVELOPE :] ** 2)
+    energy = np.add.accumulate(np.square(history_uv[-span - LONGEST - ENVELOPE :]))
     envelope = np.sqrt(energy[ENVELOPE:] - energy[:-ENVELOPE])
-    return float(likeness_by_lag(envelope - envelope[-span:].mean(), span).max())
+    return _highest(likeness_by_lag(envelope - np.add.reduce(envelope[-span:]) / span, span))
+
+
+# These run on every clean step, where numpy's own `max` and `std` cost several times their arithmetic.
+def _highest(values: Floats) -> float:
+    return values.item(values.argmax())
+
+
+def _deviation(values: Floats) -> float:
+    centred = values - np.add.reduce(values) / len(values)
+    return math.sqrt(centred.dot(centred) / len(values))
 
 
 class Pace:

@@ -37,8 +37,9 @@ def pack(content: bytes, examples: Floats, expected: Floats | None, **fields: An
     output = _probability_output(session)
     check_shape(session, examples.shape[1], output)
     chosen = np.unique(np.linspace(0, len(examples) - 1, CHECKS).astype(int))
+    names = session.get_inputs()[0].name, output
     try:
-        outputs = predict(session, output, examples[chosen]) if expected is None else expected[chosen]
+        outputs = predict(session, *names, examples[chosen]) if expected is None else expected[chosen]
         info = ModelInfo(
             **fields,
             feature_version=FEATURE_VERSION,
