@@ -53,9 +53,7 @@ def may_be_compressions(history_uv: Floats, expected: bool) -> bool:
     return bool(
         best > (0.5 if expected else 0.65)
         or best + _envelope_likeness(history_uv) > 0.95  # sharp strokes, unevenly timed
-        or (
-            best > 0.35 and _highest(likeness_by_lag(history_uv, 8 * HOP)) > 0.45
-        )  # weak ones under a large EEG
+        or (best > 0.35 and _highest(likeness_by_lag(history_uv, 8 * HOP)) > 0.45)  # weak, in a large EEG
     )
 
 
