@@ -23,7 +23,9 @@ class RecoveryTrends:
     def __init__(self, bandwidth_hz: float) -> None:
         self._lacking = lacking_bands(min(bandwidth_hz, 50))  # conditioning cuts off there
         self._signal = UsableSignal(SUPPRESSION_S)
-        self._course = np.empty((0, 1 + len(SERIES)))  # t and each series; three hours at most
+        self._origin_t = 0.0
+        # A row for each period after the origin: its minute, then each series. NaN until it is measured.
+        self._course = np.full((round(60 * STEADY_MIN[1] / PERIOD_S) + 1, 1 + len(SERIES)), np.nan)
 
     def follow(self, step: Step, origin_t: float) -> dict[str, Any] | None:
         """The measured fields of a `Recovery` message, when one is due."""
@@ -43,14 +45,15 @@ class RecoveryTrends:
         return fields | {"milestones": self._milestones(step.t, origin_t, reasons), "reasons": reasons}
 
     def _remember(self, t: float, origin_t: float, values: list[float | None]) -> None:
-        centre_t = t - UNSETTLED_HOPS * HOP_S - IQ_S / 2
-        self._course = self._course[self._course[:, 0] >= origin_t]
-        if centre_t - origin_t <= 60 * STEADY_MIN[1]:
-            self._course = np.vstack([self._course, np.array([centre_t, *values], dtype=float)])
+        if origin_t != self._origin_t:
+            self._origin_t, self._course[:] = origin_t, np.nan
+        after_s = t - UNSETTLED_HOPS * HOP_S - IQ_S / 2 - origin_t
+        if 0 <= after_s <= 60 * STEADY_MIN[1]:
+            self._course[int(after_s // PERIOD_S)] = [after_s / 60, *values]
 
     def _milestones(self, t: float, origin_t: float, reasons: dict[str, str]) -> dict[str, Milestones]:
-        minutes, found = (self._course[:, 0] - origin_t) / 60, {}
-        for name, series in zip(SERIES, self._course.T[1:], strict=True):
+        (minutes, *courses), found = self._course.T, {}
+        for name, series in zip(SERIES, courses, strict=True):
             found[name], reason = milestones(minutes, series, (t - origin_t) / 60)
             if reason:
                 reasons[f"milestones.{name}"] = reason

@@ -34,17 +34,20 @@ def milestones(minutes: Floats, iq_bits: Floats, now_min: float) -> tuple[Milest
         return found, "too_early" if found.provisional else "too_little_signal"
     if minutes[-1] < STEADY_MIN[0] + STAND_IN_MIN and not found.provisional:
         return found, "no_signal_in_steady_window"
-    steady = float(iq_bits[minutes >= min(STEADY_MIN[0], minutes[-1] - STAND_IN_MIN)].mean())
+    # Searched and not masked: numpy keeps a freed mask of every length, which adds up to megabytes.
+    steady = float(iq_bits[minutes.searchsorted(min(STEADY_MIN[0], minutes[-1] - STAND_IN_MIN)) :].mean())
     found.mu_iq = round(steady, 3)
     if minutes[0] > LATEST_BASE_MIN:
         return found, "no_signal_at_base"
-    in_base = minutes <= minutes[0] + BASE_WIDTH_MIN
+    in_base = slice(minutes.searchsorted(minutes[0] + BASE_WIDTH_MIN, "right"))
     base_min, base = float(minutes[in_base].mean()), float(iq_bits[in_base].mean())
     if steady - base < LEAST_RISE_BITS:
         return found, "no_rise"
 
     grid, rise = _smoothed(minutes, iq_bits - base, start_min=base_min + GRID_MIN)
-    t1, t2 = (int(np.argmax(rise >= share * (steady - base))) for share in (0.2, 0.8))
+    t1, t2 = np.maximum.accumulate(rise).searchsorted(np.multiply((0.2, 0.8), steady - base)).tolist()
+    if t2 == len(rise):  # smoothing has flattened a rise in the last moments
+        return found, "no_rise"
     # Before T1 the chord is so short that noise alone can make it the steepest.
     steepest = t1 + int(np.argmax((rise / (grid - base_min))[t1:]))
     times = [_if_observed(float(grid[index]), minutes) for index in (t1, t2, steepest)]
