@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from tests.rigs.monitoring import eeg
-from tests.rigs.mosquitto import free_port
+from tests.rigs.processes import free_port
 
 ROOT = Path(__file__).parents[1]
 

@@ -15,7 +15,7 @@ from gateway.sources.patch import patch_events
 from gateway.sources.patch_settings import PatchSettings
 from tests.rigs import peripherals as sent
 from tests.rigs.bluez import BlueZ, Peripheral
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 
 DURATION_S = 12
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from gateway.samples import HOP_S
 from tests.rigs.daemon import Gateway, latest, readings, stored_messages, write_config
-from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
+from tests.rigs.mosquitto import Mosquitto, Subscriber
+from tests.rigs.processes import wait_until
 from tests.rigs.proxy import Proxy
 
 KILL_SPEED, OUTAGE_SPEED = 10, 100

@@ -10,7 +10,8 @@ from pathlib import Path
 from gateway.messages import Reading
 from gateway.mqtt.topics import topic_for
 from tests.rigs.hospital import FhirStore, MllpListener
-from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
+from tests.rigs.mosquitto import Mosquitto, Subscriber
+from tests.rigs.processes import wait_until
 from tests.rigs.scripted_cases import monitor_messages
 
 GATEWAYS = 10

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gateway.scoring.store import ModelSettings, ModelStore, read_info, write_info
 from gateway.scoring.store.slots import Slot
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 
 SWAPS = 10
 IDLE_S = 20

@@ -16,7 +16,7 @@ from gateway.sources.simulation.patient import resuscitation
 from gateway.storage.case_store import RecordingSettings
 from gateway.storage.cases import list_cases
 from gateway.storage.recorder import Recorder
-from tests.rigs.recorded_cases import until
+from tests.rigs.processes import wait_until
 
 HOUR_HOPS = 7200
 DEVICES = {  # rate, channels, µV per count, the accelerometer's rate and g per count
@@ -53,7 +53,7 @@ def record_an_hour(folder, hops, rate_hz, channels, step_uv, accelerometer):
             recorder.message(message)
         recorder.samples(case, stream, Block(eeg_uv, accel_g=accel_g), (hop + 1) / 2)
         if hop % 3 == 2:
-            until(lambda before=before: written_bytes() > before)
+            wait_until(lambda before=before: written_bytes() > before)
     recorder.close()
 
 

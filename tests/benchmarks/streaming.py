@@ -19,7 +19,8 @@ from gateway.storage.outbox import Entry
 from gateway.storage.outbox_guard import GuardedOutbox
 from tests.rigs.bluez import BlueZ, Peripheral
 from tests.rigs.daemon import GATEWAY, write_config
-from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
+from tests.rigs.mosquitto import Mosquitto, Subscriber
+from tests.rigs.processes import wait_until
 
 ADDRESS = "C4:7F:51:0A:12:9E"
 SETTLE_S, STEADY_S, STRESS_S, IDLE_S = 20, 120, 60, 30

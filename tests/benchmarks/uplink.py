@@ -21,7 +21,8 @@ from gateway.storage.outbox import Entry
 from gateway.storage.outbox_guard import GuardedOutbox
 from tests.rigs.certificates import Authority
 from tests.rigs.daemon import GATEWAY, write_config
-from tests.rigs.mosquitto import Mosquitto, program
+from tests.rigs.mosquitto import Mosquitto
+from tests.rigs.processes import program
 from tests.rigs.proxy import Proxy
 
 SETTLE_S, MEASURE_S = 60, 240  # settling uses up the snippet allowance that a case starts with

@@ -11,7 +11,7 @@ from gateway.samples import Block
 from gateway.sources.patch import patch_events
 from gateway.sources.patch_settings import PatchSettings
 from tests.rigs.bluez import BlueZ
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 
 # Retries are quick. A deadline is long unless it is what the test is about, so that load cannot trip it.
 QUICK = {"scan_s": 0.3, "retry_s": 0.02, "longest_retry_s": 0.1, "silence_s": 120}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import firmware_bridge
 from firmware_bridge.frame import FrameDecoder, encode_frame
-from tests.rigs.mosquitto import program
+from tests.rigs.processes import program
 
 SOURCE = Path(firmware_bridge.__file__).parent / "c"
 DRIVERS = Path(__file__).parent / "c"

@@ -12,7 +12,7 @@ from gateway.samples import Block, Stream
 from gateway.sources.patch_receiver import HeartRate
 from tests.rigs import peripherals as sent
 from tests.rigs.bluez import Peripheral
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 
 BATTERY = "f633d0ec-46b4-43c1-a39f-1ca06d0602e1"
 CONTROL = "0000ff01-0000-1000-8000-00805f9b34fb"

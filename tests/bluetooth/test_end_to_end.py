@@ -16,8 +16,9 @@ from gateway.sources.simulation.brain import brain_wave
 from gateway.sources.simulation.groups import HIGH_FLOW
 from tests.rigs import peripherals
 from tests.rigs.bluez import Peripheral
-from tests.rigs.mosquitto import Subscriber, wait_until
+from tests.rigs.mosquitto import Subscriber
 from tests.rigs.onnx_files import model_file
+from tests.rigs.processes import wait_until
 
 ADDRESS = "C4:7F:51:0A:12:9E"
 

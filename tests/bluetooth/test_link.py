@@ -17,7 +17,7 @@ from gateway.samples import Block, Stream
 from gateway.sources.patch_receiver import AdapterFault
 from tests.rigs import peripherals
 from tests.rigs.bluez import Peripheral
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 
 RAMP_UV = np.linspace(-100, 100, 250)
 

@@ -8,7 +8,7 @@ from gateway.cli.main import main
 from gateway.daemon.config import load_config
 from tests.rigs import peripherals
 from tests.rigs.bluez import Peripheral
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 
 PATCH, OTHER = "C4:7F:51:0A:12:9E", "C4:7F:51:0A:12:00"
 CONFIG = f"""\

@@ -21,7 +21,8 @@ from tests.rigs.daemon import (
     stored_messages,
     write_config,
 )
-from tests.rigs.mosquitto import Subscriber, wait_until
+from tests.rigs.mosquitto import Subscriber
+from tests.rigs.processes import wait_until
 from tests.rigs.proxy import Proxy
 
 

@@ -7,7 +7,8 @@ import pytest
 from gateway.cli.main import main
 from gateway.daemon import links
 from tests.rigs.daemon import GATEWAY, Served, cli, eeg_uv, gapless, latest, online, readings, write_config
-from tests.rigs.mosquitto import Mosquitto, free_port, program, wait_until
+from tests.rigs.mosquitto import Mosquitto
+from tests.rigs.processes import free_port, program, wait_until
 
 
 def recording(folder, seconds):

@@ -10,7 +10,8 @@ import pytest
 from gateway.daemon import systemd
 from gateway.samples import Block
 from tests.rigs.daemon import ROOT, Gateway, Served, online, readings, write_config
-from tests.rigs.mosquitto import Mosquitto, wait_until
+from tests.rigs.mosquitto import Mosquitto
+from tests.rigs.processes import wait_until
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ from gateway.daemon.clock import HoldUp, Moment
 from gateway.monitor.case import Checkpoint
 from gateway.samples import Stream
 from tests.rigs.daemon import Served, gapless, latest, online, readings, write_config
-from tests.rigs.mosquitto import Subscriber, wait_until
+from tests.rigs.mosquitto import Subscriber
+from tests.rigs.processes import wait_until
 
 
 def moment(boot_id, uptime_s, wall_s, trusted):

@@ -7,8 +7,8 @@ from gateway.scoring.store.signing import generate_key, public_text, sign
 from gateway.sources.patch_receiver import AdapterFault, HeartRate
 from gateway.storage.cases import read_messages
 from tests.rigs.daemon import Served, alert, gapless, latest, online, readings, send, write_config
-from tests.rigs.mosquitto import wait_until
 from tests.rigs.onnx_files import external_file, model_file
+from tests.rigs.processes import wait_until
 
 
 def reply(subscriber, command_id):

@@ -15,7 +15,8 @@ from gateway.cli.main import main
 from gateway.demo import ambulance
 from gateway.messages import CloseCase, MarkEvent, SetMode
 from gateway.samples import RATE_HZ, Block
-from tests.rigs.mosquitto import Subscriber, listening, wait_until
+from tests.rigs.mosquitto import Subscriber
+from tests.rigs.processes import listening, wait_until
 
 
 @contextmanager

@@ -9,7 +9,8 @@ import paho.mqtt.client as mqtt
 import pytest
 
 from gateway.messages import MESSAGES
-from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
+from tests.rigs.mosquitto import Mosquitto, Subscriber
+from tests.rigs.processes import wait_until
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto"
 GATEWAY_TOPICS = [f"{name}/battery" if name == "alert" else name for name in MESSAGES]

@@ -11,7 +11,7 @@ import pytest
 from gateway.daemon.config import load_config
 from gateway.monitor.settings import MonitorSettings
 from gateway.storage.case_store import RecordingSettings
-from tests.rigs.mosquitto import program
+from tests.rigs.processes import program
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 

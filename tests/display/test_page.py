@@ -7,7 +7,8 @@ from playwright.sync_api import expect
 
 from gateway.display.wording import REASONS
 from gateway.messages import Backlog, Event, PatchStatus
-from tests.rigs.mosquitto import Subscriber, wait_until
+from tests.rigs.mosquitto import Subscriber
+from tests.rigs.processes import wait_until
 from tests.rigs.screens import CASE, Display, alert, press, reading, recovery, score, status, wave
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(1)</script>"

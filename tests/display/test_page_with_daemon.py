@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.rigs.daemon import Gateway, latest, write_config
-from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
+from tests.rigs.mosquitto import Mosquitto, Subscriber
+from tests.rigs.processes import wait_until
 from tests.rigs.screens import press
 
 ANY_CLOCK = re.compile(r"\d:\d\d")

@@ -13,7 +13,8 @@ import pytest
 from gateway.cli.main import main
 from gateway.display.access import MOST_FAILURES
 from tests.rigs.certificates import Authority
-from tests.rigs.mosquitto import Mosquitto, Subscriber, wait_until
+from tests.rigs.mosquitto import Mosquitto, Subscriber
+from tests.rigs.processes import wait_until
 from tests.rigs.screens import Display, reading, status
 
 COMMANDS = "api/gateways/amb-12/commands"

@@ -13,8 +13,9 @@ from gateway.cli.main import main
 from gateway.doctor import bluetooth, machine, probe
 from gateway.messages import Alert, Backlog, PatchStatus, Status
 from tests.rigs.bluez import BlueZ, Peripheral
-from tests.rigs.mosquitto import Mosquitto, Subscriber, free_port, program
+from tests.rigs.mosquitto import Mosquitto, Subscriber
 from tests.rigs.onnx_files import model_file
+from tests.rigs.processes import free_port, program
 
 PATCH = "C0:00:5E:00:53:02"
 Report = namedtuple("Report", "status levels text")

@@ -30,6 +30,14 @@ def test_samples_match_physionets_own_reader(tmp_path, storage):
     assert np.isnan(expected[50:60]).all()
 
 
+@pytest.mark.parametrize("storage", ["61", "160"])
+def test_formats_that_physionet_reads_but_does_not_write_match_too(tmp_path, storage):
+    (tmp_path / "rec.dat").write_bytes(np.random.default_rng(0).bytes(4000))
+    (tmp_path / "rec.hea").write_text(f"rec 1 250 2000\nrec.dat {storage} 100(7)/uV 16 0 0 0 0 Fp1\n")
+    expected = wfdb.rdrecord(str(tmp_path / "rec")).p_signal[:, 0]
+    np.testing.assert_allclose(read(tmp_path / "rec.hea")[1], expected)
+
+
 @pytest.mark.parametrize("name", ["rec.hea", "rec.dat", "rec"])
 def test_a_record_is_named_by_any_of_its_files(tmp_path, name):
     write_record(tmp_path, base_datetime=datetime(2026, 1, 5, 10, 0, 1))

@@ -12,7 +12,8 @@ from jsonschema import Draft202012Validator
 from gateway.messages import Reading, Reply, SetMode, Status
 from gateway.mqtt.topics import topic_for
 from gateway.schemas import documents
-from tests.rigs.mosquitto import Subscriber, wait_until
+from tests.rigs.mosquitto import Subscriber
+from tests.rigs.processes import wait_until
 from tests.rigs.scripted_cases import FLOW, monitor_messages, reading
 
 API = Path(__file__).parents[2] / "docs" / "api"

@@ -23,7 +23,8 @@ from gateway.messages import Event, Snippet
 from gateway.mqtt.broker import BrokerSettings
 from gateway.mqtt.topics import topic_for
 from tests.rigs.hospital import FhirStore, MllpListener, acknowledgement, check_fhir, check_hl7, segments
-from tests.rigs.mosquitto import Subscriber, free_port, program, wait_until
+from tests.rigs.mosquitto import Subscriber
+from tests.rigs.processes import free_port, program, wait_until
 from tests.rigs.scripted_cases import START, envelope, reading
 
 

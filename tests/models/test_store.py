@@ -16,8 +16,8 @@ from gateway.scoring.store.metadata import MAX_BYTES
 from gateway.scoring.store.proof import prove
 from gateway.scoring.store.signing import generate_key, public_text, sign
 from gateway.scoring.store.slots import Slot
-from tests.rigs.mosquitto import wait_until
 from tests.rigs.onnx_files import external_file, model_file, slow_file
+from tests.rigs.processes import wait_until
 
 KEY, STRANGER = generate_key(), generate_key()
 FLOW = Slot("carotid_flow")

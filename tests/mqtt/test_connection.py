@@ -12,7 +12,8 @@ from gateway.mqtt.broker import BrokerSettings
 from gateway.mqtt.connection import Connection
 from gateway.mqtt.session import Will
 from tests.rigs.certificates import Authority
-from tests.rigs.mosquitto import Mosquitto, Subscriber, program, wait_until
+from tests.rigs.mosquitto import Mosquitto, Subscriber
+from tests.rigs.processes import program, wait_until
 from tests.rigs.proxy import Proxy
 
 TOPIC = "eeg/v1/amb/reading"

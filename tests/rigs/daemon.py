@@ -17,7 +17,7 @@ from gateway.daemon.config import load_config
 from gateway.daemon.daemon import serve
 from gateway.messages import PatchStatus
 from gateway.samples import HOP_S, RATE_HZ, Block, Stream
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 
 ROOT = Path(__file__).parents[2]
 GATEWAY = "amb-12"

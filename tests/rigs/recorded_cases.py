@@ -1,6 +1,5 @@
 """Cases recorded the way the daemon records them."""
 
-import time
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +8,7 @@ from gateway.messages import Reading
 from gateway.samples import Block
 from gateway.storage.case_entries import Samples
 from gateway.storage.cases import read_entries
+from tests.rigs.processes import wait_until
 
 
 def noise(seconds, channels=1, rate_hz=250, seed=0):
@@ -31,7 +31,7 @@ def monitor_and_record(monitor, recorder, stream, block, commands=(), size=37):
         for message in new:
             recorder.message(message)
         messages += new
-        until(lambda: not recorder.busy)
+        wait_until(lambda: not recorder.busy)
     return messages
 
 
@@ -42,10 +42,3 @@ def readings(messages):
 def recorded_uv(folder, case):
     blocks = [entry.block.eeg_uv for entry in read_entries(folder, case) if isinstance(entry, Samples)]
     return np.concatenate(blocks) if blocks else np.empty((0, 1))
-
-
-def until(condition, timeout_s=60):
-    deadline = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.002)

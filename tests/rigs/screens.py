@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 
 from gateway.messages import Alert, CprQuality, Milestones, Reading, Recovery, Score, Signal, Status, Wave
 from gateway.mqtt.topics import topic_for
-from tests.rigs.mosquitto import program, wait_until
+from tests.rigs.processes import program, wait_until
 
 OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 OFFLINE += ["--disable-component-update", "--disable-sync"]

@@ -22,7 +22,8 @@ from gateway.storage.case_files import PAGE, PartWriter, find_parts
 from gateway.storage.case_store import RecordingSettings
 from gateway.storage.cases import find_case, list_cases, read_messages
 from gateway.storage.recorder import Recorder
-from tests.rigs.recorded_cases import monitor_and_record, noise, recorded_uv, until
+from tests.rigs.processes import wait_until
+from tests.rigs.recorded_cases import monitor_and_record, noise, recorded_uv
 
 STREAM = Stream(250)
 PICOVOLT = 1e-6
@@ -98,14 +99,14 @@ def test_less_than_two_seconds_ever_wait_for_a_sync(folder, monkeypatch):
     recorder = Recorder(folder, RecordingSettings())
     for fed in range(125, 2501, 125):
         recorder.samples("a", STREAM, noise(0.5), fed / 250)
-        until(lambda fed=fed: fed - max(synced, default=0) < 375)
+        wait_until(lambda fed=fed: fed - max(synced, default=0) < 375)
     recorder.close()
     assert synced == [375, 750, 1125, 1500, 1875, 2250, 2500]
 
 
 def test_the_last_samples_are_written_when_no_more_come(folder, recorder):
     recorder.samples("a", STREAM, noise(0.2), 0.2)
-    until(lambda: on_disk(folder) == 50)
+    wait_until(lambda: on_disk(folder) == 50)
 
 
 @pytest.mark.parametrize("frames", [1, 64, 65, 66, 140])
@@ -172,14 +173,14 @@ def test_a_failing_disk_is_a_fault_and_nothing_is_lost_once_it_recovers(
     block = noise(8)
     for fed in (500, 1000):  # the second frame shows that the first has been synced
         recorder.samples("a", STREAM, block[fed - 500 : fed], fed / 250)
-        until(lambda fed=fed: on_disk(folder) == fed)
+        wait_until(lambda fed=fed: on_disk(folder) == fed)
     with monkeypatch.context() as broken:
         broken.setattr(os, "fdatasync", fail)
         recorder.samples("a", STREAM, block[1000:1500], 6)
-        until(lambda: recorder.fault)
+        wait_until(lambda: recorder.fault)
         assert os.strerror(number) in recorder.fault
         recorder.samples("a", STREAM, block[1500:], 8)
-    until(lambda: recorder.fault is None)
+    wait_until(lambda: recorder.fault is None)
     recorder.close()
     np.testing.assert_allclose(recorded_uv(folder, "a"), block.eeg_uv, atol=PICOVOLT)
     assert len(find_parts(folder)) == 2
@@ -192,7 +193,7 @@ def test_a_hung_disk_never_holds_up_the_caller(folder, recorder, monkeypatch):
         recorder.samples("a", STREAM, noise(1), t)
     assert "not keeping up" in recorder.fault
     release.set()
-    until(lambda: recorder.fault is None)
+    wait_until(lambda: recorder.fault is None)
     assert 0 < on_disk(folder) < 6000 * 250
 
 
@@ -202,7 +203,7 @@ def test_a_corrupt_store_is_set_aside_and_recording_goes_on(folder, monkeypatch,
     (folder.parent / name).parent.mkdir(exist_ok=True)
     (folder.parent / name).write_bytes(b"rubbish" * 99)
     recorder = Recorder(folder, RecordingSettings())
-    until(lambda: recorder.fault)
+    wait_until(lambda: recorder.fault)
     assert "set aside" in recorder.fault
     recorder.samples("a", STREAM, noise(2), 2)
     recorder.close()
@@ -212,10 +213,10 @@ def test_a_corrupt_store_is_set_aside_and_recording_goes_on(folder, monkeypatch,
 
 def test_a_folder_deleted_under_the_recorder_is_made_again(folder, recorder):
     recorder.samples("a", STREAM, noise(2), 2)
-    until(lambda: on_disk(folder) == 500)
+    wait_until(lambda: on_disk(folder) == 500)
     shutil.rmtree(folder)
     recorder.samples("a", STREAM, noise(3), 5)
-    until(lambda: on_disk(folder) >= 750)
+    wait_until(lambda: on_disk(folder) >= 750)
     np.testing.assert_allclose(recorded_uv(folder, "a")[-750:], noise(3).eeg_uv, atol=PICOVOLT)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from gateway.sources.files.edf_writer import EdfWriter
 from gateway.sources.simulation.patient import resuscitation
-from tests.rigs.mosquitto import program
+from tests.rigs.processes import program
 from tests.system.bundles import BUILD, DEBIAN, make_bundle
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.rigs.mosquitto import wait_until
 from tests.rigs.onnx_files import model_file
+from tests.rigs.processes import wait_until
 from tests.system.bundles import BUILD, DEBIAN, export_source, make_bundle
 from tests.system.guest import WAIT_TIMEOUT_S
 from tests.system.radio import PATCH_ADDRESS

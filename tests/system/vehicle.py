@@ -7,7 +7,7 @@ import sys
 import time
 from contextlib import contextmanager
 
-from tests.rigs.mosquitto import wait_until
+from tests.rigs.processes import wait_until
 from tests.system.guest import WAIT_TIMEOUT_S, Guest
 
 TOPICS = "eeg/v1/amb-12"

@@ -1,0 +1,62 @@
+"""The manual agrees with the program: its links lead somewhere, and its commands and examples work."""
+
+import argparse
+import importlib
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gateway.daemon.config import load_config
+from gateway.sources.files.edf_writer import EdfWriter
+from tests.rigs.monitoring import eeg
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
+
+
+def found(pattern):
+    """Each match in each page, as a test's parameters."""
+    texts = {page: page.read_text().replace("\\\n", "") for page in PAGES}
+    matches = [(page, match) for page, text in texts.items() for match in re.findall(pattern, text)]
+    assert matches
+    return [pytest.param(page, match, id=page.name) for page, match in matches]
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(("page", "link"), found(r"\]\(([^):]+)\)"))
+def test_a_link_leads_somewhere(page, link):
+    path, _, anchor = link.partition("#")
+    target = page.parent / path if path else page
+    assert target.exists()
+    assert not anchor or anchor in anchors(target)
+
+
+@pytest.mark.parametrize(("page", "line"), found(r"(?m)^ *(?:\$ |sudo |\.venv/bin/)?eeg-gateway ([^[\n]+)$"))
+def test_a_command_is_one_that_the_program_takes(page, line):
+    command, *arguments = shlex.split(line, comments=True)
+    parser = argparse.ArgumentParser(allow_abbrev=False)
+    importlib.import_module(f"gateway.cli.{command}").add_arguments(parser)
+    assert parser.parse_known_args(arguments)[1] == []
+
+
+@pytest.mark.parametrize(("page", "text"), found(r"(?s)```toml\n(.*?)```"))
+def test_a_configuration_is_accepted(page, text, tmp_path):
+    (tmp_path / "gateway.toml").write_text(text)
+    assert load_config(tmp_path / "gateway.toml").model_fields_set
+
+
+@pytest.mark.parametrize(("page", "code"), found(r"(?s)```python\n(.*?)```"))
+def test_a_python_example_runs(page, code, tmp_path):
+    with EdfWriter(tmp_path / "recording.edf") as writer:
+        writer.write(eeg(5))
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stderr, done.returncode) == ("", 0)
+    assert done.stdout
