@@ -18,11 +18,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 models: .venv/.dev
-	$(BIN)/python -m gateway.training.shipped
+	$(BIN)/python -m gateway.training.shipped $(ARGS)
 
 cleaner: .venv/.dev
 	$(BIN)/pip install --quiet --editable '.[cleaner]'
-	$(BIN)/python -m gateway.training.cleaner
+	$(BIN)/python -m gateway.training.cleaner $(ARGS)
 
 schemas: .venv/.dev
 	$(BIN)/python -m gateway.schemas docs/api

@@ -106,6 +106,23 @@ def test_it_recovers_without_restarting_from_a_killed(vehicle, unit):
     assert vehicle.show("eeg-gateway", "InvocationID") == daemon
 
 
+def test_the_manuals_commands_for_an_installed_gateway_work(vehicle):
+    with vehicle.patch_silent():
+        vehicle.wait_to_hear("alert/patch_lost", lambda alert: alert["active"])
+        for command, answer in {
+            "journalctl -u eeg-gateway EEG_ALERT=patch_lost": "Patch lost",
+            "journalctl -b -u 'eeg-*'": "case_opened",
+            "journalctl -b -g watchdog": "atchdog",
+            "eeg-gateway doctor certificates uplink clock": "nothing leaves the vehicle",
+            "eeg-gateway models list": "copied-7",
+            "cd /var/tmp && eeg-gateway cases export latest case.edf": "of gaps",
+            "cd /var/tmp && eeg-gateway report latest --out handover.html": "handover.html",
+            "cd /var/tmp && install -vm 640 -g eeg-gateway handover.html /etc/eeg-gateway/": "->",
+        }.items():
+            assert answer in vehicle.run(command), command
+    vehicle.scored_reading()
+
+
 def test_it_recovers_from_a_run_of_crashes(vehicle):
     for _ in range(8):
         vehicle.kill("eeg-gateway")
