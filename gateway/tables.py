@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -94,6 +95,10 @@ class Row:
         if value is None:
             raise self.error(f"{column} should be a number, but is {self.get(column)!r}")
         return value
+
+    def key(self, column: str) -> str:
+        """The same for a name in any letter case, and however its accents were typed."""
+        return unicodedata.normalize("NFC", self[column].casefold())
 
     def file(self, column: str) -> Path:
         """From the table's own folder, with either kind of slash."""

@@ -44,10 +44,10 @@ def read_cohort(path: Path) -> list[Subject]:
     files: dict[Path, Row] = {}
     for row in read_table(path, ("subject", "file", "outcome")):
         if empty := [column for column in ("subject", "file", "outcome") if not row.get(column)]:
-            raise row.error(f"{empty[0]} is empty")
+            raise row.error(f"the {empty[0]} cell is empty")
         score = next((row.number(column) for column in SCORE_COLUMNS if row.get(column)), None)
-        outcome = row["outcome"].casefold()
-        subject = subjects.setdefault(row["subject"].casefold(), Subject(row["subject"], outcome, score))
+        outcome = row.key("outcome")
+        subject = subjects.setdefault(row.key("subject"), Subject(row["subject"], outcome, score))
         if (subject.outcome, subject.score) != (outcome, score):
             raise row.error(f"{subject.name} has another outcome or score on line {subject.rows[0].line}")
         if (first := files.setdefault(row.file("file").resolve(), row)) is not row:

@@ -35,7 +35,7 @@ def read_spans(path: Path) -> list[Span]:
     if not rows:
         raise InputError(f"{path} has no rows below its header")
     spellings: dict[str, str] = {}  # P1 and p1 as two subjects would be tested on each other
-    return [_span(row, spellings.setdefault(row["subject"].casefold(), row["subject"])) for row in rows]
+    return [_span(row, spellings.setdefault(row.key("subject"), row["subject"])) for row in rows]
 
 
 def _span(row: Row, subject: str) -> Span:

@@ -7,7 +7,6 @@ DATA holds forehead/*.edf, and compressions/*.edf with their periods of compress
 
 import argparse
 import itertools
-import time
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -16,7 +15,6 @@ import numpy as np
 from edfio import read_edf
 from scipy import signal
 
-from gateway.dsp.compressions.canceller import Canceller
 from gateway.dsp.conditioning import condition
 from gateway.messages import Reading
 from gateway.monitor.cleaned import cleaned_trace
@@ -157,19 +155,8 @@ def imagined(data):
         print(f"| {path.stem}{' (seen)' * (path.stem in SEEN)} | {cells} |", flush=True)
 
 
-def cost(data):
-    brain_uv = patient(unseen_patients(data)[0])[: 1200 * RATE_HZ]
-    for name, eeg_uv in (("without", brain_uv), ("during", brain_uv + strokes("sawtooth", 1200))):
-        canceller, hops, started = Canceller(), eeg_uv.reshape(-1, HOP), time.process_time()
-        for hop in hops:
-            canceller.step(hop)
-        print(
-            f"A step {name} compressions: {1000 * (time.process_time() - started) / len(hops):.2f} ms of CPU"
-        )
-
-
 def main():
-    parts = {part.__name__: part for part in (real, shapes, imagined, cost)}
+    parts = {part.__name__: part for part in (real, shapes, imagined)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")

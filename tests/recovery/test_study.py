@@ -89,7 +89,8 @@ def test_names_stay_text_in_the_page_and_the_tables():
         ("a,a.edf,died\nb,b.edf,died", "two or more outcomes"),
         ("a,a.edf,died\na,b.edf,survived", "line 3: a has another outcome"),
         ("a,a.edf,died\nb,a.edf,survived", "line 3: a.edf is already on line 2"),
-        ("a,a.edf,\nb,b.edf,died", "line 2: outcome is empty"),
+        ("a,a.edf,\nb,b.edf,died", "line 2: the outcome cell is empty"),
+        ("Zo\u00eb,a.edf,died\nZOE\u0308,b.edf,survived", "line 3: Zo\u00eb has another outcome"),
         ("a,a.edf,0\nb,b.edf,0\nc,c.edf,1\nd,d.edf,1", "line 2: cannot read"),
     ],
 )
