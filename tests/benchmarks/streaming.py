@@ -52,6 +52,7 @@ class Ambulance:
         """Gives the milliseconds from the last notification of each reading to its arrival."""
         wait_until(lambda: self.patch.subscribed)
         first, heard_before, began = self._emulator.counter, len(self.listener.heard), time.monotonic()
+        stolen_before_s = psutil.cpu_times().steal
         samples_uv = self._eeg_uv[first : first + 250 * seconds]
         frames = list(self._emulator.frames(samples_uv))
         size = len(samples_uv) // len(frames)
@@ -63,6 +64,7 @@ class Ambulance:
             self._bluez.notify(self.patch, NOTIFY_UUID, last)
             if index * size % 250 < size:
                 each_second()
+        self.stolen_share = (psutil.cpu_times().steal - stolen_before_s) / seconds
         heard = self.listener.heard[heard_before:]
         return [1000 * (each.timestamp - self._sent_at[json.loads(each.payload)["t"]]) for each in heard]
 
@@ -76,8 +78,10 @@ def cpu_s(process):
     return sum(process.cpu_times()[:4])
 
 
-def delay_row(when, delays_ms):
-    note = f"median {np.median(delays_ms):.1f} ms, {len(delays_ms)} readings"
+def delay_row(when, ambulance, delays_ms):
+    """In a virtual machine, the tail follows the time that the host takes away."""
+    stolen = f"{100 * ambulance.stolen_share:.1f} % of a core stolen"
+    note = f"median {np.median(delays_ms):.1f} ms, {len(delays_ms)} readings, {stolen}"
     return f"Notification to subscriber, 99th percentile{when}", np.percentile(delays_ms, 99), " ms", 25, note
 
 
@@ -104,7 +108,7 @@ def steady(ambulance):
         ambulance.stream(SETTLE_S)
         yield "Start to first reading", ambulance.listener.heard[0].timestamp - ambulance.started_at, " s", 5
         cpu_before, written_before = cpu_s(daemon), daemon.io_counters().write_bytes
-        yield delay_row("", ambulance.stream(STEADY_S))
+        yield delay_row("", ambulance, ambulance.stream(STEADY_S))
         yield "CPU while streaming a resuscitation", 100 * (cpu_s(daemon) - cpu_before) / STEADY_S, " %", 3
         written_mb = (daemon.io_counters().write_bytes - written_before) / 1e6
         yield "Written to disk in an hour", written_mb * 3600 / STEADY_S, " MB", 50, f"from {STEADY_S} s"
@@ -116,7 +120,7 @@ def steady(ambulance):
         )
         models = {each["scores"]["carotid_flow"]["model"] for each in ambulance.listener.payloads("reading")}
         assert len(models) > 5, "the swaps did not happen"
-        yield delay_row(", during model swaps", delays_ms)
+        yield delay_row(", during model swaps", ambulance, delays_ms)
 
 
 def backfilling(ambulance):
@@ -129,4 +133,4 @@ def backfilling(ambulance):
     outbox = GuardedOutbox(ambulance.state, 10**9)
     assert 0 < outbox.commit([], [], None).count < BACKLOG, "the backfill did not last"
     outbox.close()
-    yield delay_row(", during a backfill", delays_ms)
+    yield delay_row(", during a backfill", ambulance, delays_ms)
