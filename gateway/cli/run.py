@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import gc
 import signal
+import sys
 from collections.abc import AsyncGenerator
 from contextlib import ExitStack, aclosing, suppress
 from pathlib import Path
@@ -55,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
             events = _patch(args, config)
         stack.enter_context(logging_for(config.id))
         gc.freeze()  # a full collection would walk every imported module, and hold up a reading by 40 ms
+        sys.setswitchinterval(0.0005)  # or a busy thread could hold it up by 5 ms at each call into numpy
         asyncio.run(_serve_until_terminated(config, events, "replay" if args.replay else "live"))
     return 0
 

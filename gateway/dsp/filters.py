@@ -1,5 +1,7 @@
 """Causal IIR filters on numpy alone: importing scipy.signal would cost the daemon a third of its memory."""
 
+from functools import cache
+
 import numpy as np
 
 from gateway.samples import HOP, Floats
@@ -30,7 +32,7 @@ class Filter:
 
     def __init__(self, sections: Floats) -> None:
         self._state = np.zeros(2 * len(sections))
-        self._matrix = _hop_matrix(sections)
+        self._matrix = _hop_matrix(tuple(map(tuple, sections)))
 
     def __call__(self, hop: Floats) -> Floats:
         result: Floats = self._matrix @ np.concatenate([hop, self._state])
@@ -38,7 +40,8 @@ class Filter:
         return result[:HOP]
 
 
-def _hop_matrix(sections: Floats) -> Floats:
+@cache  # it takes milliseconds, and a filter starts anew whenever an accelerometer drops out
+def _hop_matrix(sections: tuple[tuple[float, ...], ...]) -> Floats:
     """Maps (hop, state) to (output, next state). Found by running the recursion on every unit input."""
     rows = np.eye(HOP + 2 * len(sections))
     for index, (b0, b1, b2, _, a1, a2) in enumerate(sections):

@@ -6,6 +6,7 @@ from edfio import read_edf
 
 from gateway.dsp.compressions import rhythm
 from gateway.dsp.compressions.canceller import Canceller
+from gateway.dsp.compressions.network import shared_session
 from gateway.dsp.conditioning import condition
 from gateway.samples import HOP, RATE_HZ
 from gateway.sources.simulation import artifacts
@@ -87,6 +88,12 @@ def test_real_eeg_is_called_compressions_under_1_percent_of_the_time(real_data):
         run = Run(condition(source.get_data_slice(900, 1200), source.sampling_frequency))
         called.append(run.compressing.mean())
     assert np.mean(called) < 0.01
+
+
+def test_the_network_is_loaded_before_the_first_stroke():
+    shared_session.cache_clear()
+    Canceller()
+    assert shared_session.cache_info().currsize == 1
 
 
 def test_reset_forgets_everything():

@@ -10,7 +10,7 @@ import numpy as np
 from gateway.dsp.compressions import rhythm, study
 from gateway.dsp.compressions.cycles import HISTORY
 from gateway.dsp.compressions.detection import Detector
-from gateway.dsp.compressions.network import Estimate, Network
+from gateway.dsp.compressions.network import Estimate, Network, shared_session
 from gateway.samples import HOP, HOP_S, Floats
 
 DELAY_HOPS = 2
@@ -42,6 +42,7 @@ class Canceller:
 
     def __init__(self, method: Method = "adaptive") -> None:
         self._method = method
+        shared_session()  # now, so that the first stroke does not wait for a file to load
         self.reset()
 
     def reset(self) -> None:

@@ -41,7 +41,7 @@ class Network:
     """Call once for each hop, in order."""
 
     def __init__(self) -> None:
-        self._session = _shared_session()
+        self._session = shared_session()
         self._state = np.zeros(self._session.get_inputs()[-1].shape, np.float32)
         self._viewer = views.Viewer()
         self._earlier_scale_uv = 0.0
@@ -65,7 +65,7 @@ class Network:
 
 
 @cache
-def _shared_session() -> onnxruntime.InferenceSession:
+def shared_session() -> onnxruntime.InferenceSession:
     session = open_session(PATH.read_bytes())
     if session.get_modelmeta().custom_metadata_map[VERSION_KEY] != str(views.VERSION):
         raise RuntimeError(f"{PATH.name} was trained on other views: run python -m gateway.training.cleaner")

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from statistics import quantiles
 
 import numpy as np
 
@@ -102,5 +103,5 @@ class Pace:
     def machine(self) -> bool:
         if len(self._cycles) < MACHINE_HOPS:
             return False
-        lower, upper = np.percentile(self._cycles, (25, 75))
-        return bool(upper - lower < 2 * MACHINE_SCATTER * lower)
+        lower, _, upper = quantiles(self._cycles, method="inclusive")
+        return upper - lower < 2 * MACHINE_SCATTER * lower
