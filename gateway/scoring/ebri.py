@@ -16,7 +16,7 @@ DELTA_S = 10
 EBRI_EPOCHS = 5  # they span 4 s
 TOLERANCE_MMHG = 3.0
 MOST_RESIDUAL = 0.8  # of the cleaned rms: EBRI rests on the spectrum, which would be the artifact's
-_COLUMNS = np.array([FEATURE_NAMES.index(name) for name in EBRI_INPUTS])
+_COLUMNS = [FEATURE_NAMES.index(name) for name in EBRI_INPUTS]
 
 
 class EbriCoefficients(Section):
