@@ -1,12 +1,9 @@
-"""What the uplink costs in bytes, disk writes and delay, in real time: python -m tests.benchmarks.uplink"""
+"""What the uplink costs in bytes and disk writes, in real time: python -m tests.benchmarks.uplink"""
 
 import asyncio
-import gc
 import itertools
-import json
 import logging
 import re
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -20,9 +17,8 @@ from gateway.sources.simulation.patient import resuscitation
 from gateway.storage.outbox import Entry
 from gateway.storage.outbox_guard import GuardedOutbox
 from tests.rigs.certificates import Authority
-from tests.rigs.daemon import GATEWAY, write_config
+from tests.rigs.daemon import write_config
 from tests.rigs.mosquitto import Mosquitto
-from tests.rigs.processes import program
 from tests.rigs.proxy import Proxy
 
 SETTLE_S, MEASURE_S = 60, 240  # settling uses up the snippet allowance that a case starts with
@@ -33,49 +29,32 @@ def disk_bytes():
     return int(re.search(r"^write_bytes: (\d+)", Path("/proc/self/io").read_text(), re.M)[1])
 
 
-async def monitor(config, vehicle_broker, seconds, on_second):
-    """Gives the milliseconds from handing over each block to its reading's arrival at `mosquitto_sub`."""
-    handed_over, done = [], asyncio.Event()
-    scenario = resuscitation(1)
+async def monitor(config, seconds, on_second):
+    scenario, done = resuscitation(1), asyncio.Event()
 
     async def events():
         yield scenario.stream
         began = time.monotonic()
         for hop, block in enumerate(itertools.cycle(list(scenario.blocks())), 1):
             await asyncio.sleep(began + hop * HOP_S - time.monotonic())
-            handed_over.append(time.time())
             yield block
             on_second(hop * HOP_S)
             if hop * HOP_S >= seconds:
                 done.set()
 
-    topic = ["-h", "127.0.0.1", "-p", str(vehicle_broker.port), "-t", f"eeg/v1/{GATEWAY}/reading"]
-    listener = await asyncio.create_subprocess_exec(
-        program("mosquitto_sub"), *topic, "-F", "%U %p", stdout=subprocess.PIPE
-    )
-    output = asyncio.create_task(listener.stdout.read())
     serving = asyncio.create_task(serve(config, events()))
     await done.wait()
     serving.cancel()
     await asyncio.wait([serving])
-    listener.terminate()
-    arrivals = [line.split(" ", 1) for line in (await output).decode().splitlines()]
-    await listener.wait()
-    return [1000 * (float(at) - handed_over[json.loads(reading)["seq"]]) for at, reading in arrivals]
-
-
-def describe(delays_ms):
-    return "{:.1f} ms (median), {:.1f} ms (99th percentile)".format(*np.percentile(delays_ms, [50, 99]))
 
 
 def main():
-    gc.freeze()  # as `eeg-gateway run` does
     logging.disable()
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:  # /tmp may be in memory, and count no writes
         folder = Path(name)
         authority = Authority(folder)
         with (
-            Mosquitto(folder, "allow_anonymous true\nset_tcp_nodelay true") as vehicle_broker,
+            Mosquitto(folder) as vehicle_broker,
             Mosquitto(folder, authority.listener()) as hospital_broker,
             Proxy(hospital_broker.port) as link,
         ):
@@ -87,12 +66,11 @@ def main():
                 if t in (SETTLE_S, SETTLE_S + MEASURE_S):
                     counts[t] = np.array([link.wire_bytes(), disk_bytes()])
 
-            delays_ms = asyncio.run(monitor(load_config(path), vehicle_broker, SETTLE_S + MEASURE_S, count))
+            asyncio.run(monitor(load_config(path), SETTLE_S + MEASURE_S, count))
             assert link.connections == 1, "the link dropped, so its count started again"
             wire, disk = (counts[SETTLE_S + MEASURE_S] - counts[SETTLE_S]) * 3600 / MEASURE_S / 1e6
             print(f"on the wire, with TLS, TCP and IP, both ways: {wire:.1f} MB an hour")
             print(f"written to disk by the outbox: {disk:.1f} MB an hour")
-            print(f"block to subscriber: {describe(delays_ms)}", flush=True)
 
             flags = {
                 "state_dir": folder / "behind",
@@ -102,12 +80,11 @@ def main():
             outbox = GuardedOutbox(config.state_dir, 10**9)
             outbox.commit([Entry("reading", time.time(), b" " * 900)] * BACKLOG, [], None)
             outbox.close()
-            delays_ms = asyncio.run(monitor(config, vehicle_broker, BACKFILL_S, lambda _: None))
+            asyncio.run(monitor(config, BACKFILL_S, lambda _: None))
             outbox = GuardedOutbox(config.state_dir, 10**9)
             left = outbox.commit([], [], None).count
             outbox.close()
             assert left, "the backlog ran out before the measurement did"
-            print(f"the same during backfill: {describe(delays_ms)}")
             print(f"backfill: {(BACKLOG - left) / BACKFILL_S:.0f} messages a second")
 
 
