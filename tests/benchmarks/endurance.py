@@ -38,7 +38,8 @@ def measure(signals, folder):
         for hours in (1, 10)
     )
     yield "`analyze`, 10 hours against 1: time", long_s / short_s, "×", 11, f"{long_s:.0f} s for 10 hours"
-    yield "The same: peak memory", round(long_mb.max() / short_mb.max(), 2), "×", 1, f"{long_mb.max():.0f} MB"
+    peaks = f"{long_mb.max():.1f} MB against {short_mb.max():.1f} MB"
+    yield "The same: peak memory", round(long_mb.max() / short_mb.max(), 2), "×", 1, peaks
 
     with Mosquitto(folder) as vehicle, Mosquitto(folder) as hospital:
         config, day = (

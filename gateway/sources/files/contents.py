@@ -15,7 +15,7 @@ MAX_SIGNALS = 512
 MAX_FILE_BYTES = 64 * 2**30
 MAX_DURATION_S = 14 * 86_400
 MAX_GAP_S = 86_400
-CHUNK_BYTES = 2**18
+CHUNK_BYTES = 2**15  # of a binary file; as floats, and with their copies, they take twenty times as much
 
 
 class FormatError(Exception):

@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from gateway.samples import Floats
-from gateway.sources.files.contents import CHUNK_BYTES, FormatError, warn_once
+from gateway.sources.files.contents import FormatError, warn_once
 from gateway.tables import parse_number, split_cells
 from gateway.text import read_lines
 
+BATCH_CHARACTERS = 2**18
 LARGEST_NUMBER = 1e19  # Unix time in nanoseconds fits; a larger cell is some program's mark for "missing"
 _SWAP_MARKS = str.maketrans(",.", ".,")
 COMMENT = ("%", "#", "//")
@@ -56,7 +57,7 @@ class Grid:
             if not line.endswith("\n") and self._is_cut_off(cells, rows[-20:]):
                 warn_once(warnings, f"the last row, on line {number}, is cut off; reading up to the cut")
                 break
-            if size > CHUNK_BYTES:
+            if size > BATCH_CHARACTERS:
                 yield self._parse(numbers, rows, columns, lenient)
                 numbers, rows, size = [], [], 0
             numbers.append(number)
