@@ -92,7 +92,7 @@ def heartbeat(rng: Generator, duration_s: float, strength: float = 1.0) -> Float
         (0.25, 0.24, 0.045),
     )
     total = np.zeros(len(t))
-    for moment in _beats(rng, duration_s, rng.uniform(40, 150), unevenness=rng.choice([0.02, 0.2])):
+    for moment in _beats(rng, duration_s, rng.uniform(40, 150), unevenness=float(rng.choice([0.02, 0.2]))):
         near = np.abs(t - moment) < 0.5
         for height, delay_s, width_s in waves:
             total[near] += height * np.exp(-0.5 * ((t[near] - moment - delay_s) / width_s) ** 2)
